@@ -1,0 +1,71 @@
+"""Fourier integrals of smooth functions, to rounding error at any frequency.
+
+The interval is cut into panels. Where the exponential turns slowly over a panel, Gauss's rule
+integrates the product. Where it turns fast, the function's Legendre series is integrated exactly
+(Filon's idea), so the cost does not depend on the frequencies and they may be traced.
+"""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Complex, Float
+
+_DEGREE = 24  # terms of each panel's series; also the argument above which Bessel recurrence holds
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
+# Values at the nodes -> Legendre coefficients, times the 2(-i)^k of ∫ P_k(s) exp(-izs) ds / j_k(z).
+_PROJECT = (
+    np.polynomial.legendre.legvander(_NODES, _DEGREE - 1)
+    * _WEIGHTS[:, None]
+    * (2 * np.arange(_DEGREE) + 1)
+    * (-1j) ** np.arange(_DEGREE)
+)
+
+
+def cis(turns: Array) -> Array:
+    """exp(2πi·turns), with whole turns removed first so that they cost no accuracy."""
+    angle = 2 * jnp.pi * (turns - jnp.round(turns))
+    return lax.complex(jnp.cos(angle), jnp.sin(angle))
+
+
+def fourier_integrals(
+    function: Callable[[Array], Array],
+    freqs: Float[Array, " M"],
+    modes: Float[Array, " K"],
+    bounds: tuple[float | Array, float | Array] = (0.0, 1.0),
+    panels: int = 16,
+) -> Complex[Array, "M K"]:
+    """∫ function(x) exp(-2πi (freqs_j − modes_l) x) dx over `bounds`.
+
+    The function must be smooth within each panel, and turn at most about twice there.
+    """
+    real = freqs.dtype
+    half = (bounds[1] - bounds[0]) / (2 * panels)
+    centres = bounds[0] + half * jnp.arange(1, 2 * panels, 2, dtype=real)
+    offsets = half * jnp.asarray(_NODES, real)
+
+    by_panel, by_node = (cis(-jnp.outer(freqs, x)) for x in (centres, offsets))
+    mode_panel, mode_node = (cis(jnp.outer(x, modes)) for x in (centres, offsets))
+    nodes = centres[:, None] + offsets[None, :]
+    values = jnp.asarray(function(nodes.ravel())).astype(by_panel.dtype)
+    values = jnp.broadcast_to(values, nodes.size).reshape(nodes.shape)
+
+    weighted = values * jnp.asarray(_WEIGHTS[None, :], values.dtype)
+    at_modes = weighted[:, :, None] * mode_panel[:, None, :] * mode_node[None, :, :]
+    gauss = jnp.einsum("jp,jq,pql->jl", by_panel, by_node, at_modes)
+
+    z = 2 * jnp.pi * half * (freqs[:, None] - modes[None, :])
+    slow = jnp.abs(z) < _DEGREE
+    z = jnp.where(slow, _DEGREE, z)
+
+    def add_term(state: tuple[Array, Array, Array], term: tuple[Array, Array]) -> tuple:
+        total, previous, bessel = state
+        k, series = term
+        total += bessel.astype(total.dtype) * (by_panel @ (series[:, None] * mode_panel))
+        return (total, bessel, (2 * k + 1) / z * bessel - previous), None
+
+    series = values @ jnp.asarray(_PROJECT, values.dtype)
+    start = (jnp.zeros_like(gauss), jnp.cos(z) / z, jnp.sin(z) / z)
+    (filon, _, _), _ = lax.scan(add_term, start, (jnp.arange(_DEGREE, dtype=real), series.T))
+    return jnp.where(slow, gauss, filon) * jnp.asarray(half, gauss.dtype)

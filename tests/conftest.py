@@ -1,0 +1,18 @@
+"""Every test runs in double precision with strict rank promotion, unless it says otherwise."""
+
+from pathlib import Path
+
+import jax
+import pytest
+
+jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference and measured data, which is not part of the project."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not folder.is_dir():
+        pytest.skip("needs the reference and measured data in ../shared")
+    return folder
