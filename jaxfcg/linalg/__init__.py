@@ -1,0 +1,1 @@
+"""Least squares, dense and iterative, with derivatives that stay finite."""

@@ -1,0 +1,132 @@
+"""Moving values between samples and a periodic grid, one small patch a sample.
+
+Shapes depend on the number of samples alone, so the frequencies may be traced.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, Inexact, Int
+
+from jaxfcg._pytree import Pytree, static
+
+_CHUNK = 1 << 19  # patch entries in flight at once: about what the cache holds
+_LARGE_GRID = 1 << 25  # above this many cells, a second copy costs more than a second core gains
+
+
+def position(
+    freqs: Float[Array, " M"], residue: Array | float, cells_per_cycle: float, width: float
+) -> tuple[Int[Array, " M"], Float[Array, " M"]]:
+    """The first node within `width`/2 cells of each sample, and how far past that reach it lies.
+
+    `freqs + residue` is multiplied in two parts, the larger exactly, so that the offset keeps full
+    precision however far the sample is from the origin.
+    """
+    info = jnp.finfo(freqs.dtype)
+    bits = info.nmant // 2
+    coarse = lax.reduce_precision(lax.stop_gradient(freqs), info.nexp, bits)
+    mantissa, exponent = math.frexp(cells_per_cycle)
+    ratio = math.ldexp(round(mantissa * 2**bits), exponent - bits)
+    whole = jnp.floor(coarse * ratio)
+    fine = coarse * (cells_per_cycle - ratio) + (freqs - coarse + residue) * cells_per_cycle
+    edge = (coarse * ratio - whole) + fine - width / 2
+    first = jnp.ceil(edge)
+    return whole.astype(jnp.int32) + first.astype(jnp.int32), first - edge
+
+
+class Stencil(Pytree):
+    """Each sample's patch: its first cell, and weights that are a product over the axes."""
+
+    corners: Int[Array, "M d"]
+    weights: tuple[Inexact[Array, "M width"], ...]
+    shape: tuple[int, ...] = static()
+
+    @classmethod
+    def of(cls, axes: Sequence[tuple[Array, Array]], shape: tuple[int, ...]) -> Self:
+        """Build from each axis's first nodes and weights."""
+        corners = jnp.stack([first % n for (first, _), n in zip(axes, shape, strict=True)], axis=1)
+        # Without the barrier XLA evaluates the kernel anew for every entry of a patch.
+        return cls(corners, lax.optimization_barrier(tuple(w for _, w in axes)), shape)
+
+    @property
+    def patch(self) -> tuple[int, ...]:
+        """The shape of one sample's patch."""
+        return tuple(w.shape[1] for w in self.weights)
+
+    def interpolate(self, grid: Inexact[Array, "*shape"]) -> Inexact[Array, " M"]:
+        """The weighted sum of each sample's patch."""
+        padded = jnp.pad(grid, [(0, w - 1) for w in self.patch], mode="wrap")
+        axes = tuple(range(grid.ndim))
+        numbers = lax.GatherDimensionNumbers(tuple(a + 1 for a in axes), (), axes)
+
+        def gather(part: Stencil) -> Array:
+            total = lax.gather(padded, part.corners, numbers, self.patch, mode="promise_in_bounds")
+            for w in reversed(part.weights):
+                total = (total * jnp.expand_dims(w, range(1, total.ndim - 1))).sum(axis=-1)
+            return total
+
+        count = self._chunks(8 * _CHUNK)
+        if count == 1:
+            return gather(self)
+        return lax.map(gather, _split(self, (count,))).ravel()[: len(self.corners)]
+
+    def spread(self, samples: Inexact[Array, " M"]) -> Inexact[Array, "*shape"]:
+        """The transpose of `interpolate`."""
+        axes = tuple(range(len(self.shape)))
+        numbers = lax.ScatterDimensionNumbers(tuple(a + 1 for a in axes), (), axes)
+
+        def scatter(grid: Array, part: tuple[Stencil, Array]) -> Array:
+            stencil, total = part
+            for w in stencil.weights:
+                total = total[..., None] * jnp.expand_dims(w, range(1, total.ndim))
+            return lax.scatter_add(grid, stencil.corners, total, numbers, mode="promise_in_bounds")
+
+        padded = tuple(n + w - 1 for n, w in zip(self.shape, self.patch, strict=True))
+        empty = jnp.zeros(padded, jnp.result_type(samples, *self.weights))
+        count = self._chunks(_CHUNK)
+        if count == 1:
+            return _fold(scatter(empty, (self, samples)), self.shape)
+        lanes = 1 if empty.size > _LARGE_GRID else 2
+        parts = _split((self, samples), (-(-count // lanes), lanes))
+        return _fold(_in_lanes(scatter, empty, parts, lanes), self.shape)
+
+    def _chunks(self, entries: int) -> int:
+        return -(-len(self.corners) * math.prod(self.patch) // entries)
+
+
+def _in_lanes(scatter: Callable[..., Array], empty: Array, parts: object, lanes: int) -> Array:
+    """Scatter into separate grids and add them: one scatter uses one core, two run side by side."""
+
+    def advance(grids: list[Array], part: object) -> tuple[list[Array], None]:
+        pieces = [jax.tree.map(lambda a, i=i: a[i], part) for i in range(lanes)]
+        return list(map(scatter, grids, pieces)), None
+
+    grids, _ = lax.scan(advance, [empty] * lanes, parts)
+    return sum(grids[1:], grids[0])
+
+
+def _split(tree: Any, leading: tuple[int, ...]) -> Any:
+    """Reshape every leaf's first axis to (*leading, rest), padding it with zeros."""
+
+    def split(leaf: Array) -> Array:
+        padding = [(0, -len(leaf) % math.prod(leading))] + [(0, 0)] * (leaf.ndim - 1)
+        return jnp.pad(leaf, padding).reshape(*leading, -1, *leaf.shape[1:])
+
+    return jax.tree.map(split, tree)
+
+
+def _fold(padded: Array, shape: tuple[int, ...]) -> Array:
+    """Add what lies past the grid's end to its start."""
+    for axis, n in enumerate(shape):
+        before = (slice(None),) * axis
+        for start in range(n, padded.shape[axis], n):
+            spill = padded[(*before, slice(start, start + n))]
+            padded = lax.dynamic_update_slice_in_dim(
+                padded, padded[(*before, slice(spill.shape[axis]))] + spill, np.int32(0), axis
+            )
+    return padded[tuple(slice(n) for n in shape)]

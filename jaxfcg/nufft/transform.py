@@ -1,0 +1,114 @@
+"""The planned transform: divide by the kernel's taper, FFT on a finer grid, interpolate."""
+
+import math
+from functools import partial
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy.fft
+from jax import lax
+from jaxtyping import Array, Complex, Float
+
+from jaxfcg import _checks
+from jaxfcg._pytree import Pytree, static
+from jaxfcg.nufft import derivatives, tables
+from jaxfcg.nufft.kernel import Kernel, choose_kernel
+from jaxfcg.nufft.stencil import Stencil, position
+
+
+class Nufft(Pytree):
+    """A transform for one set of frequencies. Gradients reach `freqs`, never the tables."""
+
+    freqs: Float[Array, "M d"]
+    stencil: Stencil
+    spreader: tables.Tables | None
+    kernel: Kernel = static()
+    shape: tuple[int, ...] = static()
+
+    @classmethod
+    def of(
+        cls,
+        freqs: Float[Array, "M d"],
+        shape: tuple[int, ...],
+        tolerance: float,
+        *,
+        residue: Float[Array, "M d"] | None = None,
+        oversampling: float = 2.0,
+    ) -> Self:
+        """Plan the transform. `residue` is what rounding took from `freqs`, if known."""
+        kernel = choose_kernel(tolerance, oversampling, len(shape))
+        least = [-(-max(math.ceil(oversampling * n), kernel.width) // tables.BLOCK) for n in shape]
+        fine = tuple(tables.BLOCK * scipy.fft.next_fast_len(n, real=True) for n in least)
+        stencil = _stencil(freqs, residue, kernel, shape, fine)
+        gather = not _checks.is_traced(stencil) and tables.worthwhile(stencil)
+        return cls(freqs, stencil, tables.Tables.of(stencil) if gather else None, kernel, shape)
+
+    def forward(self, image: Complex[Array, "*shape"]) -> Complex[Array, " M"]:
+        """Pixels to samples."""
+        return derivatives.apply(self, image, adjoint=False)
+
+    def adjoint(self, samples: Complex[Array, " M"]) -> Complex[Array, "*shape"]:
+        """The conjugate transpose of `forward`."""
+        return derivatives.apply(self, samples, adjoint=True)
+
+    def run(self, x: Array, *, adjoint: bool) -> Array:
+        """The arithmetic behind `forward` and `adjoint`, without their derivative rules."""
+        fine = self.stencil.shape
+        if not adjoint:
+            return self.stencil.interpolate(jnp.fft.fftn(embed(self._untaper(x), fine)))
+        grid = (self.spreader or self.stencil).spread(x)
+        return self._untaper(crop(jnp.fft.ifftn(grid), self.shape)) * math.prod(fine)
+
+    def _untaper(self, image: Array) -> Array:
+        cycles = [
+            (np.arange(n) - n // 2) / f for n, f in zip(self.shape, self.stencil.shape, strict=True)
+        ]
+        return along_axes(image, [1 / self.kernel.taper(c) for c in cycles])
+
+
+@partial(jax.jit, static_argnums=(2, 3, 4))
+def _stencil(
+    freqs: Array,
+    residue: Array | None,
+    kernel: Kernel,
+    shape: tuple[int, ...],
+    fine: tuple[int, ...],
+) -> Stencil:
+    freqs, residue = lax.stop_gradient((freqs, residue))
+    axes = []
+    for axis, (n, cells) in enumerate(zip(shape, fine, strict=True)):
+        lost = 0.0 if residue is None else residue[:, axis]
+        first, offset = position(freqs[:, axis], lost, cells / n, kernel.width)
+        axes.append((first, kernel.weights(offset)))
+    return Stencil.of(axes, fine)
+
+
+def along_axes(array: Array, factors: list) -> Array:
+    """Multiply by one vector along each axis, keeping the array's precision."""
+    for axis, factor in enumerate(factors):
+        dtype = array.dtype if jnp.iscomplexobj(factor) else array.real.dtype
+        others = [a for a in range(array.ndim) if a != axis]
+        array = array * jnp.expand_dims(jnp.asarray(factor, dtype), others)
+    return array
+
+
+def embed(centred: Array, shape: tuple[int, ...]) -> Array:
+    """Pad the last axes with zeros to `shape`, with the middle at index 0 as the FFT expects."""
+    for axis, size in enumerate(shape, centred.ndim - len(shape)):
+        n = centred.shape[axis]
+        negative, rest = jnp.split(centred, [n // 2], axis=axis)
+        gap = jnp.zeros((*centred.shape[:axis], size - n, *centred.shape[axis + 1 :]), rest.dtype)
+        centred = jnp.concatenate([rest, gap, negative], axis=axis)
+    return centred
+
+
+def crop(wrapped: Array, shape: tuple[int, ...]) -> Array:
+    """The transpose of `embed`."""
+    for axis, n in enumerate(shape):
+        size = wrapped.shape[axis]
+        negative = lax.slice_in_dim(wrapped, size - n // 2, size, axis=axis)
+        rest = lax.slice_in_dim(wrapped, 0, n - n // 2, axis=axis)
+        wrapped = jnp.concatenate([negative, rest], axis=axis)
+    return wrapped

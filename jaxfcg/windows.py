@@ -1,0 +1,174 @@
+"""Windows: the paper's w, a positive function on [0, 1].
+
+A reconstruction is a Fourier series divided by w. Any callable that maps an array of points in
+[0, 1] to positive values is a window. Make it a pytree and its leaves can be tuned; subclass
+`Window` to say more about it.
+"""
+
+from collections.abc import Callable
+from typing import ClassVar, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import i0e
+from jaxtyping import Array, Float, Inexact
+
+from jaxfcg import _checks
+from jaxfcg._pytree import Pytree
+from jaxfcg._quadrature import cis, fourier_integrals
+
+__all__ = ["Exponential", "Gaussian", "KaiserBessel", "Window"]
+
+
+class Window(Pytree):
+    """Base class of windows. Annotated attributes of a subclass become its arguments and leaves.
+
+    Only `__call__` must be defined. It has to be smooth except at multiples of 1/16.
+
+    Attributes:
+        symmetric: Whether w(1 − x) = w(x). If so, plans use real arithmetic.
+        localised: Whether `kernel` is a transform over the whole line that decays quickly, as
+            truncated gridding wants.
+    """
+
+    symmetric: ClassVar[bool] = False
+    localised: ClassVar[bool] = False
+
+    def __call__(self, x: Array) -> Array:
+        """w(x), for x in [0, 1]."""
+        raise NotImplementedError(f"{type(self).__name__} must define __call__(self, x)")
+
+    def integrals(
+        self, freqs: Float[Array, " M"], modes: Float[Array, " K"], power: int
+    ) -> Inexact[Array, "M K"]:
+        """∫ w(½ + s)^power exp(−2πi (freqs_j − modes_l) s) ds over |s| ≤ ½, by quadrature."""
+        result = fourier_integrals(lambda s: self(s + 0.5) ** power, freqs, modes, (-0.5, 0.5))
+        return result.real if self.symmetric else result
+
+    def kernel(self, nu: Array) -> Array:
+        """ŵ(ν) with the origin at the window's middle: what truncated gridding spreads with."""
+        return self.integrals(nu.ravel(), jnp.zeros(1, nu.dtype), 1).reshape(nu.shape)
+
+    def for_truncation(self, q: float) -> Self:
+        """The window to use when `kernel` is cut off at ±q."""
+        return self
+
+
+class Exponential(Window):
+    """The paper's window, w(x) = exp(−a |x − ½|). `a` may have either sign.
+
+    >>> round(float(Exponential(a=2.0)(jnp.array(0.0))), 4)
+    0.3679
+    """
+
+    a: float | Array = 5e-5
+    symmetric: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        self._normalise(a=_checks.scalar("a", self.a))
+
+    def __call__(self, x: Array) -> Array:
+        return jnp.exp(-self.a * jnp.abs(x - 0.5))
+
+    def integrals(self, freqs: Array, modes: Array, power: int) -> Array:
+        """In closed form: Re (e^z − 1)/z, where z = b + iθ = −power·a/2 + iπ(freqs_j − modes_l)."""
+        b = jnp.asarray(-power * self.a / 2, freqs.dtype)
+        theta = jnp.pi * (freqs[:, None] - modes[None, :])
+        turn = cis(freqs / 2)[:, None] * cis(-modes / 2)[None, :]
+        size = b**2 + theta**2
+        small = size < 0.25
+        grown = jnp.exp(b) * (b * turn.real + theta * turn.imag)
+        closed = (grown - b) / jnp.where(small, 1, size)
+        # Near z = 0 the quotient cancels, so sum its series, Σ z^k / (k + 1)!.
+        b, theta = jnp.where(small, b, 0), jnp.where(small, theta, 0)
+        re, im = jnp.ones_like(theta), jnp.zeros_like(theta)
+        for k in range(14, 1, -1):
+            re, im = 1 + (re * b - im * theta) * (1 / k), (re * theta + im * b) * (1 / k)
+        return jnp.where(small, re, closed)
+
+
+class Gaussian(Window):
+    """w(x) = exp(−(x − ½)² / 2σ²)."""
+
+    sigma: float | Array = 0.5
+    symmetric: ClassVar[bool] = True
+    localised: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        self._normalise(sigma=_checks.scalar("sigma", self.sigma, above=0))
+
+    def __call__(self, x: Array) -> Array:
+        return jnp.exp(-(((x - 0.5) / self.sigma) ** 2) / 2)
+
+    def kernel(self, nu: Array) -> Array:
+        return (2 * np.pi) ** 0.5 * self.sigma * jnp.exp(-2 * (jnp.pi * self.sigma * nu) ** 2)
+
+
+class KaiserBessel(Window):
+    """The window whose transform is proportional to I₀(β √(1 − ν²/q²)) on |ν| ≤ q.
+
+    That is w(x) ∝ sinh(ρ)/ρ with ρ² = β² − (2πq(x − ½))², scaled so that w(½) = 1.
+
+    Attributes:
+        beta: The shape, β.
+        q: The transform's half-width in cycles. Left out, it is that of `Gridding(q=...)`, or 1.
+    """
+
+    beta: float | Array = 9.0
+    q: float | Array | None = None
+    symmetric: ClassVar[bool] = True
+    localised: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        self._normalise(beta=_checks.scalar("beta", self.beta, above=0))
+        if self.q is not None:
+            self._normalise(q=_checks.scalar("q", self.q, above=0))
+
+    def __call__(self, x: Array) -> Array:
+        square = self.beta**2 - (2 * jnp.pi * self._half_width * (x - 0.5)) ** 2
+        small = jnp.abs(square) < 0.01
+        rho = jnp.sqrt(jnp.abs(jnp.where(small, 1, square)))
+        above = jnp.where(square > 0, rho, 0)
+        series = 1 + square / 6 * (1 + square / 20 * (1 + square / 42 * (1 + square / 72)))
+        hyperbolic = -jnp.expm1(-2 * above) * jnp.exp(above - self.beta) / (2 * rho)
+        other = jnp.where(small, series, jnp.sin(rho) / rho) * jnp.exp(-self.beta)
+        return jnp.where(small | (square < 0), other, hyperbolic) / self._peak
+
+    def kernel(self, nu: Array) -> Array:
+        square = self.beta**2 * (1 - (nu / self._half_width) ** 2)
+        small = square < 0.01
+        rho = jnp.sqrt(jnp.where(small, 1, square))
+        series = 1 + square / 4 * (1 + square / 16 * (1 + square / 36 * (1 + square / 64)))
+        bessel = jnp.where(small, series * jnp.exp(-self.beta), i0e(rho) * jnp.exp(rho - self.beta))
+        inside = jnp.abs(nu) <= self._half_width
+        return jnp.where(inside, bessel, 0) / (2 * self._half_width * self._peak)
+
+    def for_truncation(self, q: float) -> Self:
+        return self.replace(q=q) if self.q is None else self
+
+    @property
+    def _half_width(self) -> float | Array:
+        return 1.0 if self.q is None else self.q
+
+    @property
+    def _peak(self) -> Array:
+        """sinh(β)/β. Like every term above, it carries a factor e^−β against overflow."""
+        return -jnp.expm1(-2 * self.beta) / (2 * self.beta)
+
+
+class _Wrapped(Window):
+    """A user's callable, given the rest of the interface."""
+
+    function: Callable[[Array], Array]
+
+    def __call__(self, x: Array) -> Array:
+        return jnp.broadcast_to(self.function(x), x.shape)
+
+
+def as_window(window: Callable[[Array], Array]) -> Window:
+    """Return `window` as a `Window`."""
+    if isinstance(window, type) or not callable(window):
+        raise TypeError(
+            f"window must be a function on [0, 1], such as windows.Exponential(); got {window!r}"
+        )
+    return window if isinstance(window, Window) else _Wrapped(window)
