@@ -1,0 +1,40 @@
+"""Recover functions and images from non-uniform Fourier samples, differentiably."""
+
+from importlib import metadata
+
+from jaxfcg import sampling, signals, windows
+from jaxfcg._checks import SamplingWarning
+from jaxfcg.matrices import density, omega, psi
+from jaxfcg.methods import Banded, Compensation, Frame, Gridding
+from jaxfcg.operators import adjoint, evaluate, forward, normal
+from jaxfcg.planning import Plan, Result, coefficients, compensation, plan, reconstruct, solve
+from jaxfcg.spaces import Grid, Interval
+
+__version__ = metadata.version("jaxfcg")
+
+__all__ = [
+    "Banded",
+    "Compensation",
+    "Frame",
+    "Grid",
+    "Gridding",
+    "Interval",
+    "Plan",
+    "Result",
+    "SamplingWarning",
+    "adjoint",
+    "coefficients",
+    "compensation",
+    "density",
+    "evaluate",
+    "forward",
+    "normal",
+    "omega",
+    "plan",
+    "psi",
+    "reconstruct",
+    "sampling",
+    "signals",
+    "solve",
+    "windows",
+]

@@ -1,5 +1,6 @@
 """Argument checks shared by the whole package. Values are checked only where they are concrete."""
 
+import math
 import operator
 import os
 import sys
@@ -61,6 +62,28 @@ def finite(name: str, value: Any, remedy: str = "remove or replace them") -> Non
     )
 
 
+def constants(name: str, value: Any) -> np.ndarray:
+    """Return finite real numbers that are part of a tree's structure, and so cannot be traced."""
+    if is_traced(value):
+        raise TypeError(f"{name} must be concrete, not traced; scale or shift the freqs instead")
+    array = np.asarray(numbers(name, value, real=True), float)
+    finite(name, array)
+    return array
+
+
+def per_sample(name: str, array: Any, shape: tuple[int, ...]) -> Any:
+    """Return one entry a sample, flattened. `array` may be flat already, or broadcast to `shape`."""
+    if array.shape == (math.prod(shape),):
+        return array
+    try:
+        return (jax.numpy if is_traced(array) else np).broadcast_to(array, shape).ravel()
+    except ValueError:
+        raise ValueError(
+            f"{name} has shape {array.shape}, but there must be one for each sample, "
+            f"and freqs has samples of shape {shape}"
+        ) from None
+
+
 def count(name: str, value: Any, least: int = 1) -> int:
     """Return `value` as a Python integer of at least `least`."""
     if is_traced(value):
@@ -88,6 +111,13 @@ def scalar(name: str, value: Any, *, least: float | None = None, above: float | 
     if above is not None and array <= above:
         raise ValueError(f"{name} must be greater than {above:g}, got {value}")
     return array if isinstance(array, jax.Array) and array.dtype.kind == "f" else float(array)
+
+
+def size(name: str, value: Any, **bounds: float) -> float:
+    """Return `scalar` as a float, for a number that sets the sizes of arrays."""
+    if is_traced(value):
+        raise TypeError(f"{name} sets array sizes, so it must be a Python number, not traced")
+    return float(scalar(name, value, **bounds))
 
 
 def choice(name: str, value: Any, options: Any) -> None:

@@ -69,3 +69,38 @@ def fourier_integrals(
     start = (jnp.zeros_like(gauss), jnp.cos(z) / z, jnp.sin(z) / z)
     (filon, _, _), _ = lax.scan(add_term, start, (jnp.arange(_DEGREE, dtype=real), series.T))
     return jnp.where(slow, gauss, filon) * jnp.asarray(half, gauss.dtype)
+
+
+def half_cycle_integrals(
+    function: Callable[[Array], Array], count: int, dtype: np.dtype
+) -> Complex[Array, " count"]:
+    """`fourier_integrals` over |s| ≤ ½ at the frequencies 0, ½, 1, …, in a few operations each.
+
+    At these frequencies the panels' phases repeat, so their sums are taken once for each residue.
+    """
+    panels, period, first = 16, 128, 256  # from `first` on, every panel takes Filon's branch
+    halves = jnp.arange(first, dtype=dtype) / 2
+    head = fourier_integrals(function, halves, jnp.zeros(1, dtype), (-0.5, 0.5), panels)[:, 0]
+    if count <= first:
+        return head[:count]
+
+    half = 0.5 / panels
+    centres = half * np.arange(1, 2 * panels, 2) - 0.5
+    nodes = centres[:, None] + half * _NODES[None, :]
+    values = function(jnp.asarray(nodes.ravel(), dtype)).reshape(nodes.shape).astype(head.dtype)
+    phases = np.exp(-1j * np.pi * np.outer(np.arange(period), centres))
+    sums = phases.astype(head.dtype) @ values @ _PROJECT.astype(head.dtype)
+
+    angle = np.pi * half * np.arange(period)[None, :]
+    rounds = jnp.arange(first // period, -(-count // period), dtype=dtype)[:, None]
+    z = np.pi * half * period * rounds + angle.astype(dtype)
+    previous, bessel = np.cos(angle).astype(dtype) / z, np.sin(angle).astype(dtype) / z
+
+    def add_term(state: tuple[Array, Array, Array], term: tuple[Array, Array]) -> tuple:
+        total, previous, bessel = state
+        k, row = term
+        return (total + bessel * row[None, :], bessel, (2 * k + 1) / z * bessel - previous), None
+
+    start = (jnp.zeros(z.shape, head.dtype), previous, bessel)
+    (tail, _, _), _ = lax.scan(add_term, start, (jnp.arange(_DEGREE, dtype=dtype), sums.T))
+    return jnp.concatenate([head, half * tail.ravel()])[:count]

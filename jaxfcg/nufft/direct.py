@@ -18,6 +18,10 @@ class Direct(Pytree):
         pixels = [(jnp.arange(n, dtype=self.freqs.dtype) - n // 2) / n for n in self.shape]
         return [cis(-jnp.outer(u, s)) for u, s in zip(self.freqs.T, pixels, strict=True)]
 
+    def matrix(self) -> Complex[Array, "M *shape"]:
+        """The matrix of `forward`."""
+        return jnp.einsum(*self._operands(), list(range(len(self.shape) + 1)))
+
     def forward(self, image: Complex[Array, "*shape"]) -> Complex[Array, " M"]:
         """Pixels to samples."""
         axes = list(range(1, len(self.shape) + 1))

@@ -92,9 +92,7 @@ def check_tolerance(tolerance: float | None) -> float | None:
     """Return a method's `tolerance` argument as a float, if some precision can reach it."""
     if tolerance is None:
         return None
-    if _checks.is_traced(tolerance):
-        raise TypeError("tolerance sets array sizes, so it must be a Python number, not traced")
-    value = float(_checks.scalar("tolerance", tolerance))
+    value = _checks.size("tolerance", tolerance)
     if not 1e-14 <= value < 1:
         raise ValueError(f"tolerance must be at least 1e-14 and less than 1, got {value:g}")
     return value

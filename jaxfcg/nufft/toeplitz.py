@@ -42,7 +42,12 @@ class Lags(Pytree):
         shift = cis(first / 2) * cis(lost / 2 - first * (shape[0] % 2 / (2 * shape[0])))
         residue = None if residue is None else residue * stretch
         transform = Nufft.of(
-            freqs * stretch, lags, tolerance, residue=residue, oversampling=oversampling
+            freqs * stretch,
+            lags,
+            tolerance,
+            residue=residue,
+            oversampling=oversampling,
+            tables=False,
         )
         return cls(transform, shift, shape)
 

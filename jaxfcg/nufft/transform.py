@@ -13,9 +13,10 @@ from jaxtyping import Array, Complex, Float
 
 from jaxfcg import _checks
 from jaxfcg._pytree import Pytree, static
-from jaxfcg.nufft import derivatives, tables
+from jaxfcg.nufft import derivatives
 from jaxfcg.nufft.kernel import Kernel, choose_kernel
 from jaxfcg.nufft.stencil import Stencil, position
+from jaxfcg.nufft.tables import BLOCK, Tables, worthwhile
 
 
 class Nufft(Pytree):
@@ -23,7 +24,7 @@ class Nufft(Pytree):
 
     freqs: Float[Array, "M d"]
     stencil: Stencil
-    spreader: tables.Tables | None
+    spreader: Tables | None
     kernel: Kernel = static()
     shape: tuple[int, ...] = static()
 
@@ -36,14 +37,19 @@ class Nufft(Pytree):
         *,
         residue: Float[Array, "M d"] | None = None,
         oversampling: float = 2.0,
+        tables: bool = True,
     ) -> Self:
-        """Plan the transform. `residue` is what rounding took from `freqs`, if known."""
+        """Plan the transform.
+
+        `residue` is what rounding took from `freqs`, if known. Without `tables` the set-up is
+        quicker and the adjoint slower.
+        """
         kernel = choose_kernel(tolerance, oversampling, len(shape))
-        least = [-(-max(math.ceil(oversampling * n), kernel.width) // tables.BLOCK) for n in shape]
-        fine = tuple(tables.BLOCK * scipy.fft.next_fast_len(n, real=True) for n in least)
+        least = [-(-max(math.ceil(oversampling * n), kernel.width) // BLOCK) for n in shape]
+        fine = tuple(BLOCK * scipy.fft.next_fast_len(n, real=True) for n in least)
         stencil = _stencil(freqs, residue, kernel, shape, fine)
-        gather = not _checks.is_traced(stencil) and tables.worthwhile(stencil)
-        return cls(freqs, stencil, tables.Tables.of(stencil) if gather else None, kernel, shape)
+        gather = tables and not _checks.is_traced(stencil) and worthwhile(stencil)
+        return cls(freqs, stencil, Tables.of(stencil) if gather else None, kernel, shape)
 
     def forward(self, image: Complex[Array, "*shape"]) -> Complex[Array, " M"]:
         """Pixels to samples."""

@@ -1,0 +1,41 @@
+"""Refusing work that cannot fit, before anything is allocated."""
+
+import os
+from pathlib import Path
+
+import jax
+
+_VARIABLE = "JAXFCG_MEMORY_GB"
+
+
+def available() -> float:
+    """The bytes that a plan may use: the device's memory, unless JAXFCG_MEMORY_GB says otherwise."""
+    if _VARIABLE in os.environ:
+        try:
+            return float(os.environ[_VARIABLE]) * 1e9
+        except ValueError:
+            raise ValueError(
+                f"{_VARIABLE} must be a number of gigabytes, got {os.environ[_VARIABLE]!r}"
+            ) from None
+    statistics = jax.local_devices()[0].memory_stats()
+    if statistics and "bytes_limit" in statistics:
+        return statistics["bytes_limit"]
+    if not hasattr(os, "sysconf"):
+        return float("inf")
+    physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        try:
+            return min(physical, int(Path("/sys/fs/cgroup", name).read_text()))
+        except (OSError, ValueError):
+            continue
+    return physical
+
+
+def require(size: float, what: str, remedy: str) -> None:
+    """Raise `MemoryError` if `what` needs more than is available."""
+    limit = available()
+    if size > limit:
+        raise MemoryError(
+            f"{what} would need about {size / 1e9:.3g} GB, and {limit / 1e9:.3g} GB is available "
+            f"({_VARIABLE} sets that); {remedy}"
+        )

@@ -1,0 +1,8 @@
+"""The ways to approximate Ψ†. Each is a `Method` that prepares a `Solver`."""
+
+from jaxfcg.methods.banded import Banded
+from jaxfcg.methods.base import Compensation, Method, Solver
+from jaxfcg.methods.frame import Frame
+from jaxfcg.methods.gridding import Gridding
+
+__all__ = ["Banded", "Compensation", "Frame", "Gridding", "Method", "Solver"]

@@ -1,0 +1,144 @@
+"""The frame approximation, c = Ψ† f̂, as one penalised least-squares problem."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxfcg import _checks
+from jaxfcg._pytree import Pytree, static
+from jaxfcg.linalg import iterative
+from jaxfcg.linalg.dense import Factored
+from jaxfcg.linalg.ridge import RidgeChooser
+from jaxfcg.linalg.scaling import inner, magnitude
+from jaxfcg.methods.base import Estimate, Method, Solver
+from jaxfcg.nufft.kernel import check_tolerance
+from jaxfcg.spaces import Problem
+from jaxfcg.spaces.interval_model import Dense
+from jaxfcg.weights import density_weights
+
+
+class Frame(Method):
+    """Minimises Σ_j W_j |(Ψc − f̂)_j|² + ridge² Σ_l |p_l c_l|².
+
+    W holds the optimal density weights. On a `Grid` p = 1. On an `Interval` it rises from 0.01 at
+    l = 0 to 1 at high modes, so that the ridge acts on those first.
+
+    With no option given, each batch item is regularised as its own data demand. On an `Interval`
+    of up to about 2,000 samples, the ridge is chosen by marginal likelihood. Elsewhere conjugate
+    gradients stop when the residual stops falling. Derivatives hold that choice fixed.
+
+    Attributes:
+        ridge: Given alone, the problem is solved to convergence and the result is linear in the
+            data. 0.0 alone gives the paper's Ψ†: W = I, p = 1 and no penalty.
+        steps: The number of conjugate-gradient steps to take, from c = 0.
+        tolerance: The relative accuracy of the NUFFT, where one is used.
+    """
+
+    ridge: float | Array | None = None
+    steps: int | None = static(default=None)
+    tolerance: float | None = static(default=None)  # type: ignore[misc]
+
+    def __post_init__(self) -> None:
+        if self.ridge is not None:
+            self._normalise(ridge=_checks.scalar("ridge", self.ridge, least=0))
+        if self.steps is not None:
+            self._normalise(steps=_checks.count("steps", self.steps))
+        self._normalise(tolerance=check_tolerance(self.tolerance))
+
+    def _prepare(self, problem: Problem) -> Solver:
+        model = problem.model()
+        weights, penalty, ridge, plain = _objective(self, problem, density_weights(problem))
+        if isinstance(model, Dense) and self.steps is None:
+            return _factor(model, weights, problem.trust, penalty, ridge)
+        normal = _Normal(model.gram(weights), penalty, ridge, plain)
+        return _Iterative(model, weights, normal, self.steps, problem.tolerance)
+
+
+@jax.jit
+def _objective(method: Frame, problem: Problem, weights: Array) -> tuple:
+    """W, p, the ridge, and whether this is the paper's Ψ†. None stands for what is not needed."""
+    if problem.sample_weights is not None:
+        # A sample with no neighbour keeps its whole area, however noisy: cap it at its own merit.
+        weights = jnp.minimum(weights, problem.sample_weights)
+    ridge = None if method.ridge is None else jnp.asarray(method.ridge, weights.dtype)
+    plain = None if ridge is None or method.steps is not None else ridge == 0
+    if plain is not None:
+        weights = jnp.where(plain, problem.trust, weights)
+    penalty = problem.space._penalty(problem)
+    if plain is not None and not problem.space._periodic:
+        penalty = jnp.where(plain, 1, penalty)
+    return weights, penalty, ridge, plain
+
+
+class _Direct(Solver):
+    """By the SVD of √W Ψ / p."""
+
+    factored: Factored
+    penalty: Float[Array, " K"]
+    ridge: Array | RidgeChooser
+
+    def __call__(self, y: Array) -> Estimate:
+        scale = magnitude(y)
+        b = _root(self.weights) * (y * (1 / scale))
+        ridge = self.ridge(self.factored, b) if isinstance(self.ridge, RidgeChooser) else self.ridge
+        return self.estimate(self.factored.solve(b, ridge) * (scale / self.penalty), 0, ridge)
+
+
+@jax.jit
+def _factor(
+    model: Dense, weights: Array, trust: Array, penalty: Array, ridge: Array | None
+) -> _Direct:
+    factored = Factored.of(_root(weights)[:, None] * model.psi_matrix / penalty[None, :])
+    variances = weights / jnp.where(trust > 0, trust, 1)
+    choice = RidgeChooser.of(factored, variances, penalty) if ridge is None else ridge
+    return _Direct(model, weights, factored, penalty, choice)
+
+
+def _root(weights: Array) -> Array:
+    """The square root, with a finite derivative at flagged samples."""
+    return jnp.where(weights > 0, jnp.sqrt(jnp.where(weights > 0, weights, 1)), 0)
+
+
+class _Normal(Pytree):
+    """Ψ*WΨ + ridge²p², acting on z / `units`."""
+
+    gram: Callable[[Array], Array]
+    penalty: Array
+    ridge: Array | None
+    plain: Array | None
+
+    @property
+    def units(self) -> Array | float:
+        """Conjugate gradients find the solution of least norm, and for Ψ† that norm must be ‖c‖."""
+        return 1.0 if self.plain is None else jnp.where(self.plain, 1 / self.penalty, 1)
+
+    def __call__(self, x: Array) -> Array:
+        result = self.gram(x * self.units) * self.units
+        return result if self.ridge is None else result + (self.ridge * self.penalty) ** 2 * x
+
+
+class _Iterative(Solver):
+    """By conjugate gradients."""
+
+    normal: _Normal
+    steps: int | None = static()
+    tolerance: float = static()
+
+    def __call__(self, y: Array) -> Estimate:
+        scale = magnitude(y)
+        y = y * (1 / scale)
+        normal, b = self.normal, self.model.psi_adjoint(self.weights * y) * self.normal.units
+        if self.steps is not None:
+            x, steps = iterative.fixed_steps(normal, b, self.steps)
+        elif normal.ridge is not None:
+            x, steps = iterative.to_convergence(normal, b, self.tolerance / 100)
+        else:
+            energy = inner(y, self.weights * y)
+            x, steps = iterative.until_stalled(normal, b, energy, self.tolerance)
+        ridge = 0.0 if normal.ridge is None else normal.ridge
+        return self.estimate(x * (scale * normal.units), steps, ridge)
+
+    def gram(self) -> Callable[[Array], Array]:
+        return self.normal.gram

@@ -1,0 +1,175 @@
+"""Convolutional gridding, the paper's Algorithm 1: c = σ · Ω diag(α) f̂."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Inexact
+
+from jaxfcg import _checks, _memory
+from jaxfcg._pytree import static
+from jaxfcg.linalg.dense import matvec
+from jaxfcg.methods.base import Compensation, Estimate, Method, Solver, ascending
+from jaxfcg.nufft.kernel import check_tolerance
+from jaxfcg.nufft.stencil import Stencil, position
+from jaxfcg.nufft.transform import along_axes
+from jaxfcg.spaces import Problem, Series, Space
+from jaxfcg.weights import check_weights, density_weights
+from jaxfcg.windows import Exponential, KaiserBessel, Window
+
+FILTERS: dict[str, Callable[[Array], Array]] = {
+    "exponential": lambda eta: jnp.exp(-36 * eta**8),
+    "raised_cosine": lambda eta: (1 + jnp.cos(jnp.pi * eta)) / 2,
+    "lanczos": jnp.sinc,
+}
+
+
+class Gridding(Method):
+    """c_l = σ(|l|/m) Σ_j α_j f̂_j ŵ(l − λ_j), over the samples with |l − λ_j| ≤ q.
+
+    Attributes:
+        weights: The α_j: "optimal" (the sinc² weights), "frame" (the paper's lemma),
+            "trapezoid", "voronoi", "pipe_menon", or an array in the units of the frequencies.
+        q: Where ŵ is cut off, in cycles per box. Left out, the sum is taken whole. A kernel four
+            cells wide at twofold oversampling has q = 1.
+        oversampling: Pads with zeros, so that the modes lie 1/`oversampling` apart and there are
+            that many times more coefficients. Left out it is 1, or 2 where `q` truncates a
+            Gaussian or Kaiser-Bessel window.
+        filter: σ: "exponential", "raised_cosine", "lanczos", or a function on [0, 1].
+        tolerance: The relative accuracy of the NUFFT, where one is used.
+
+    The window is the paper's unless given, or unless `q` and `oversampling` > 1 are both given:
+    then it is the Kaiser-Bessel window made for them.
+    """
+
+    weights: str | Array = "optimal"
+    q: float | None = static(default=None)
+    oversampling: float | None = static(default=None)
+    filter: str | Callable[[Array], Array] | None = None
+    tolerance: float | None = static(default=None)  # type: ignore[misc]
+
+    def __post_init__(self) -> None:
+        self._normalise(
+            weights=check_weights(self.weights), tolerance=check_tolerance(self.tolerance)
+        )
+        if self.q is not None:
+            self._normalise(q=_checks.size("q", self.q, above=0))
+        if self.oversampling is not None:
+            self._normalise(oversampling=_checks.size("oversampling", self.oversampling, least=1))
+        if self.filter is not None and not callable(self.filter):
+            _checks.choice("filter", self.filter, FILTERS)
+
+    def _window(self, given: Window | None, space: Space) -> Window:
+        if self.q is None:
+            return super()._window(given, space)
+        if given is not None:
+            return given.for_truncation(self.q)
+        if (self.oversampling or 1) == 1:
+            return Exponential()
+        # The shape of Beatty, Nishimura and Pauly (2005).
+        square = (2 * self.q * ((self.oversampling or 1) - 0.5)) ** 2 - 0.8
+        return KaiserBessel(math.pi * math.sqrt(max(square, 0.01)), self.q)
+
+    def _prepare(self, problem: Problem) -> Solver:
+        padded = self.q is not None and problem.window.localised
+        series = Series.of(problem.space, problem.window, self.oversampling or 1 + padded)
+        model = problem.model(tables=self.q is None)
+        weights = density_weights(problem, self.weights)
+        sigma = self._sigma(series, problem.freqs.dtype)
+        if self.q is not None:
+            return _Truncated(model, weights, series, sigma, _patches(problem, series, self.q))
+        if problem.space._periodic or series.shape == model.series.shape:
+            return _Whole(model, weights, series, sigma)
+        return _Padded(model, weights, series, sigma, _padded_omega(problem, series))
+
+    def _sigma(self, series: Series, dtype: np.dtype) -> list[Array] | None:
+        if self.filter is None:
+            return None
+        function = FILTERS[self.filter] if isinstance(self.filter, str) else self.filter
+        etas = [jnp.asarray(np.abs(nu) / max(-nu[0], 1), dtype) for nu in series.modes]
+        sigma = [jnp.broadcast_to(function(eta), eta.shape) for eta in etas]
+        for values in sigma:
+            _checks.finite("filter", values, "it must be finite on [0, 1]")
+        return sigma
+
+
+class _Whole(Solver):
+    own_series: Series
+    sigma: list[Float[Array, " K"]] | None
+
+    @property
+    def series(self) -> Series:
+        return self.own_series
+
+    def __call__(self, y: Array) -> Estimate:
+        estimate = self.regrid(self.weights * y)
+        if self.sigma is None:
+            return estimate
+        return self.summed(along_axes(estimate.coefficients, self.sigma))
+
+    def regrid(self, y: Array) -> Estimate:
+        """Ωy, and its series."""
+        z = self.model.omega(y)
+        if self.series.cells == self.model.series.cells:
+            return self.estimate(z)
+        values = self.model.values(z)
+        return Estimate(values, self.series.coefficients(values))
+
+    def summed(self, c: Array) -> Estimate:
+        return Estimate(self.series.values(c), c)
+
+    def compensation(self, problem: Problem) -> Compensation:
+        order = ascending(problem)
+        return Compensation(self.weights[order][:, None], jnp.arange(len(order))[:, None], order)
+
+
+class _Padded(_Whole):
+    omega: Inexact[Array, "K M"]
+
+    def regrid(self, y: Array) -> Estimate:
+        return self.summed(matvec(self.omega, y))
+
+
+class _Truncated(_Whole):
+    stencil: Stencil
+
+    def regrid(self, y: Array) -> Estimate:
+        return self.summed(jnp.fft.fftshift(self.stencil.spread(y)))
+
+
+def _padded_omega(problem: Problem, series: Series) -> Array:
+    remedy = "truncate it with q=, or leave out oversampling="
+    _memory.require(64 * len(problem.freqs) * series.shape[0], "the padded Ω", remedy)
+    modes = jnp.asarray(series.modes[0], problem.freqs.dtype)
+    return problem.window.integrals(problem.freqs[:, 0], modes, 1).conj().T / series.periods[0]
+
+
+def _patches(problem: Problem, series: Series, q: float) -> Stencil:
+    """ŵ at the modes within q of each sample."""
+    widths = [math.floor(2 * q * period + 1e-9) + 1 for period in series.periods]
+    if not problem.space._periodic:
+        widths = [min(widths[0], series.shape[0])]
+    size = 400 * len(problem.freqs) * sum(widths) + 64 * math.prod(widths)
+    _memory.require(size, f"a kernel of half-width q={q:g}", "lower q, or leave it out")
+    return _stencil(problem, series, q, tuple(widths))
+
+
+@jax.jit(static_argnums=(2, 3))
+def _stencil(problem: Problem, series: Series, q: float, widths: tuple[int, ...]) -> Stencil:
+    axes = []
+    for axis, (period, width) in enumerate(zip(series.periods, widths, strict=True)):
+        u = problem.freqs[:, axis]
+        residue: Any = 0.0 if problem.residue is None else problem.residue[:, axis]
+        first, offset = position(u, residue, period, 2 * q * period)
+        if not problem.space._periodic:
+            last = series.shape[axis] // 2
+            inside = jnp.clip(first, -last, last - width + 1)
+            first, offset = inside, offset + (inside - first).astype(u.dtype)
+        nu = (offset[:, None] + jnp.arange(width, dtype=u.dtype)[None, :]) / period - q
+        kernel = problem.window.kernel(nu) / period
+        kernel = kernel.astype(_checks.complex_dtype(u) if jnp.iscomplexobj(kernel) else u.dtype)
+        axes.append((first, jnp.where(jnp.abs(nu) <= q, kernel, 0)))
+    return Stencil.of(axes, series.shape)

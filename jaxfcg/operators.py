@@ -1,0 +1,113 @@
+"""A plan's linear maps, between values, coefficients and samples."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array, Complex
+
+from jaxfcg import _checks, _inputs
+from jaxfcg._batching import over_batch
+from jaxfcg.planning import Plan, check_plan
+
+
+def forward(plan: Plan, values: ArrayLike) -> Complex[Array, "..."]:
+    """The samples of the function or image that has these values on `plan.space.points`.
+
+    On a `Grid` that is (volume / pixels) Σ_p f_p exp(sign·2πi k·x_p). On an `Interval` it is Ψc,
+    for the coefficients c that the values have.
+    """
+    return _forward(plan, _checked(plan, "values", values))
+
+
+def adjoint(plan: Plan, data: ArrayLike) -> Complex[Array, "..."]:
+    """The conjugate transpose of `forward`. It uses no weights, whatever the plan's method."""
+    return _adjoint(plan, _checked(plan, "data", data))
+
+
+def normal(plan: Plan, values: ArrayLike) -> Complex[Array, "..."]:
+    """`adjoint(plan, plan.weights * forward(plan, values))`; on a `Grid`, by two FFTs.
+
+    A `Frame` plan holds the embedded Toeplitz operator. For others each call builds it anew.
+    """
+    return _normal(plan, _checked(plan, "values", values))
+
+
+def evaluate(plan: Plan, coefficients: ArrayLike, x: ArrayLike) -> Complex[Array, "..."]:
+    """The result at any points `x`: shape (..., d), or any shape in 1D.
+
+    Outside the space's bounds or support the result is zero.
+    """
+    c = _checked(plan, "coefficients", coefficients)
+    flat, shape = _inputs.coordinates("x", x, plan.space)
+    centre, fov = np.array([plan.space.centre]), np.array([plan.space.fov])
+    if _checks.is_traced(flat):
+        centre, fov = (v.astype(_checks.real_dtype(flat)) for v in (centre, fov))
+    s = (flat - centre) / fov
+    wave: Any = None
+    if any(plan.space.carrier):
+        waves = [plan._units.modulation(axis, s[:, axis]) for axis in range(plan.space.ndim)]
+        wave = jnp.prod(jnp.stack(waves), axis=0).astype(c.dtype)
+    values = _evaluate(plan, c, s.astype(plan.dtype), wave)
+    return values.reshape(values.shape[:-1] + shape)
+
+
+def _checked(plan: Plan, name: str, value: ArrayLike) -> Array:
+    shape, what = {
+        "values": (check_plan(plan).space.shape, "the space"),
+        "data": (plan.sample_shape, "the samples in freqs"),
+        "coefficients": (plan._solver.series.shape, "this plan's coefficients"),
+    }[name]
+    array = _inputs.batch_of(name, value, shape, plan.dtype, what)
+    _checks.finite(name, array)
+    return jnp.asarray(array, np.result_type(plan.dtype, np.complex64))
+
+
+def _unknowns(plan: Plan, values: Array) -> Array:
+    return plan._solver.model.unknowns(plan._units.demodulate(values))
+
+
+def _unknowns_adjoint(plan: Plan, z: Array) -> Array:
+    like = jnp.zeros_like(z, shape=plan.space.shape)
+    return jax.linear_transpose(lambda values: _unknowns(plan, values), like)(z.conj())[0].conj()
+
+
+@jax.jit
+def _forward(plan: Plan, values: Array) -> Array:
+    def one(values: Array) -> Array:
+        y = plan._solver.model.psi(_unknowns(plan, values) * plan.space._volume)
+        return plan._units.rotate(y).reshape(plan.sample_shape)
+
+    return over_batch(one, values, plan.space.ndim, together=plan._solver.model.dense)
+
+
+@jax.jit
+def _adjoint(plan: Plan, data: Array) -> Array:
+    def one(data: Array) -> Array:
+        z = plan._solver.model.psi_adjoint(plan._units.unrotate(data.ravel()))
+        return _unknowns_adjoint(plan, z * plan.space._volume)
+
+    return over_batch(one, data, len(plan.sample_shape), together=plan._solver.model.dense)
+
+
+@jax.jit
+def _normal(plan: Plan, values: Array) -> Array:
+    gram = plan._solver.gram()
+
+    def one(values: Array) -> Array:
+        return _unknowns_adjoint(plan, gram(_unknowns(plan, values)) * plan.space._volume)
+
+    return over_batch(one, values, plan.space.ndim, together=plan._solver.model.dense)
+
+
+@jax.jit
+def _evaluate(plan: Plan, c: Array, s: Array, wave: Array | None) -> Array:
+    series, origin = plan._solver.series, [-plan.space._origin] * plan.space.ndim
+
+    def one(c: Array) -> Array:
+        values = series.at(series.shifted(c, origin), s)
+        return values if wave is None else values * wave
+
+    return over_batch(one, c, plan.space.ndim, together=True)

@@ -1,0 +1,215 @@
+"""Plans, and what can be done with one."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array, Complex, Float, Int
+
+from jaxfcg import _checks, _inputs
+from jaxfcg._batching import over_batch
+from jaxfcg._pytree import Pytree
+from jaxfcg.linalg.scaling import relative_norm
+from jaxfcg.methods import Compensation, Frame, Method, Solver
+from jaxfcg.spaces import Problem, Space, Units, as_space
+from jaxfcg.windows import Window, as_window
+
+
+class Plan(Pytree):
+    """Everything that does not depend on the data. `plan` makes one.
+
+    Attributes:
+        freqs: The frequencies, as given.
+        method: The method, as given.
+    """
+
+    freqs: Float[Array, "..."]
+    method: Method
+    _problem: Problem
+    _units: Units
+    _solver: Solver
+
+    @property
+    def space(self) -> Space:
+        """The space that results lie in."""
+        return self._problem.space
+
+    @property
+    def window(self) -> Window:
+        """The window, given or chosen by the method."""
+        return self._problem.window
+
+    @property
+    def sign(self) -> int:
+        """The sign in the exponent of the forward transform."""
+        return self._units.sign
+
+    @property
+    def dtype(self) -> np.dtype:
+        """The real dtype that it computes in. Results have its complex counterpart."""
+        return self._problem.freqs.dtype
+
+    @property
+    def sample_shape(self) -> tuple[int, ...]:
+        """The last axes of the data."""
+        return self._problem.sample_shape
+
+    @property
+    def sample_weights(self) -> Float[Array, "*samples"] | None:
+        """The inverse variances if any were given, with a mean of one where not zero."""
+        trust = self._problem.sample_weights
+        return None if trust is None else trust.reshape(self.sample_shape)
+
+    @property
+    def weights(self) -> Float[Array, "*samples"]:
+        """The density weights in use, in the units of `freqs`: the W of `normal`."""
+        return self._solver.weights.reshape(self.sample_shape) * (1 / self.space._volume)
+
+    def __repr__(self) -> str:
+        return f"Plan(samples={self.sample_shape}, space={self.space}, method={self.method})"
+
+
+class Result(Pytree):
+    """What `solve` returns. Each field has the data's batch axes first.
+
+    Attributes:
+        values: As from `reconstruct`.
+        coefficients: As from `coefficients`.
+        residual: ‖forward(values) − data‖ / ‖data‖, weighted by `sample_weights`.
+        steps: The conjugate-gradient steps taken; 0 if there were none.
+        ridge: The ridge that `Frame` used; 0 for other methods.
+    """
+
+    values: Complex[Array, "..."]
+    coefficients: Complex[Array, "..."]
+    residual: Float[Array, "*batch"]
+    steps: Int[Array, "*batch"]
+    ridge: Float[Array, "*batch"]
+
+
+def plan(
+    freqs: ArrayLike,
+    space: Space | tuple[int, ...],
+    method: Method | None = None,
+    window: Callable[[Array], Array] | None = None,
+    *,
+    sign: int = -1,
+    sample_weights: ArrayLike | None = None,
+    dtype: Any = None,
+) -> Plan:
+    """Prepare to reconstruct from samples f̂(k) = ∫ f(x) exp(sign·2πi k·x) dx.
+
+    It runs under `jit`, `vmap` and `grad`, in the frequencies, the method's numbers and the window.
+
+    Args:
+        freqs: The k, in cycles per unit of length: shape (*samples, d), or (M,) in 1D. Any order
+            will do, and repeats are allowed.
+        space: An `Interval`, a `Grid`, or a tuple that stands for `Grid(shape)`.
+        method: `Frame()` unless given.
+        window: The paper's w. The method chooses unless it is given.
+        sign: The sign in the exponent.
+        sample_weights: Inverse variances, one a sample; 0 flags a sample, whose data may then be
+            anything. These are not density weights.
+        dtype: float32 or float64, to compute in another precision than that of `freqs`.
+
+    >>> freqs = sampling.jittered(32)
+    >>> p = plan(freqs, Interval(m=32))
+    >>> values = reconstruct(p, signals.example1.samples(freqs))
+    >>> bool(abs(values - signals.example1(p.space.points)).max() < 0.01)
+    True
+    """
+    space, method = as_space(space), Frame() if method is None else method
+    if not isinstance(method, Method):
+        raise TypeError(f"method must be an object such as Frame() or Gridding(), got {method!r}")
+    problem, units = _inputs.pose(
+        freqs,
+        space,
+        method._window(None if window is None else as_window(window), space),
+        sign=sign,
+        sample_weights=sample_weights,
+        tolerance=method.tolerance,
+        dtype=dtype,
+    )
+    given = _checks.numbers("freqs", freqs)
+    kept = jnp.array(given, _checks.real_dtype(given))
+    return Plan(kept, method, problem, units, method._prepare(problem))
+
+
+def reconstruct(plan: Plan, data: ArrayLike) -> Complex[Array, "..."]:
+    """The function or image on `plan.space.points`, from data of shape (*batch, *samples)."""
+    return _from_data(plan, data, "values")
+
+
+def coefficients(plan: Plan, data: ArrayLike) -> Complex[Array, "..."]:
+    """The c_l of the Fourier series which, divided by the window, is the result. Centred."""
+    return _from_data(plan, data, "coefficients")
+
+
+def solve(plan: Plan, data: ArrayLike) -> Result:
+    """Values and coefficients, with the residual, and the steps and ridge that were used."""
+    return _from_data(plan, data, None)
+
+
+def compensation(plan: Plan) -> Compensation:
+    """The paper's D, for which `coefficients` are `omega` @ D @ data.
+
+    `Banded` has one, and `Gridding` a diagonal one.
+    """
+    matrix = check_plan(plan)._solver.compensation(plan._problem)
+    band, phase = matrix.band * (1 / plan.space._volume), plan._units.phase
+    if phase is not None and band.shape[1] > 1:
+        phase = phase[matrix.order]
+        band = phase[matrix.rows] * band * phase.conj()[:, None]
+    return matrix.replace(band=band)
+
+
+def check_plan(plan: Any) -> Plan:
+    """Return `plan` if it is one."""
+    if not isinstance(plan, Plan):
+        raise TypeError(
+            f"the first argument must be a plan from plan(freqs, space), got {type(plan).__name__}"
+        )
+    return plan
+
+
+def _from_data(plan: Plan, data: ArrayLike, part: str | None) -> Any:
+    shape = check_plan(plan).sample_shape
+    data = _inputs.batch_of("data", data, shape, plan.dtype, "the samples in freqs")
+    result, finite = _solve(plan, data, part)
+    if not _checks.is_traced(finite) and not finite:
+        live = True if plan.sample_weights is None else np.asarray(plan.sample_weights) > 0
+        remedy = "remove those samples, or flag them with sample_weights=0"
+        _checks.finite("data", np.where(live, data, 0), remedy)
+    return result
+
+
+@partial(jax.jit, static_argnums=2)
+def _solve(plan: Plan, data: Array, part: str | None) -> tuple[Any, Array]:
+    problem, units, solver = plan._problem, plan._units, plan._solver
+
+    def one(data: Array) -> tuple[Any, Array]:
+        y = units.unrotate(data.ravel().astype(_checks.complex_dtype(problem.freqs)))
+        if problem.sample_weights is not None:
+            y = jnp.where(problem.live, y, 0)
+        estimate = solver(y)
+        # Iterations stop at once on NaN, and must not pass their zeros off as a result.
+        finite = jnp.isfinite(y.real + y.imag).all()
+        scale = jnp.where(finite, 1 / plan.space._volume, jnp.nan).astype(plan.dtype)
+        root = jnp.sqrt(jax.lax.stop_gradient(problem.trust))
+        misfit = solver.model.psi(solver.model.unknowns(estimate.values)) - y
+        origin = [plan.space._origin] * plan.space.ndim
+        result = Result(
+            units.modulate(estimate.values * scale),
+            solver.series.shifted(estimate.coefficients * scale, origin),
+            relative_norm(root * misfit, root * y),
+            jnp.asarray(estimate.steps, np.int32),
+            jnp.asarray(estimate.ridge, plan.dtype),
+        )
+        return result if part is None else getattr(result, part), finite
+
+    result, finite = over_batch(one, data, len(plan.sample_shape), together=solver.model.dense)
+    return result, finite.all()

@@ -1,0 +1,118 @@
+"""Images: pixels in one, two or three dimensions."""
+
+import math
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxfcg import _checks
+from jaxfcg._pytree import static
+from jaxfcg.nufft import Direct
+from jaxfcg.spaces import band
+from jaxfcg.spaces.base import Space
+from jaxfcg.spaces.grid_model import Pixels
+from jaxfcg.spaces.model import Model
+from jaxfcg.spaces.problem import Problem
+from jaxfcg.spaces.series import Series
+
+_MOST_ENTRIES = 1 << 24
+
+
+class Grid(Space):
+    """Images f_p whose samples are sums: f̂(k) = (volume / pixels) Σ_p f_p exp(−2πi k·x_p).
+
+    Pixel p of N lies at `centre` + (p − N//2)·`fov`/N. `fov`, `centre` and `carrier` take one
+    number, or one for each axis.
+
+    Attributes:
+        shape: The number of pixels along each axis.
+        fov: The field of view, in the unit of length that the frequencies are per.
+        centre: The position of the middle pixel.
+        carrier: The frequency in the middle of the band, which is N/`fov` wide.
+        support: "box", or "disc" if the image vanishes outside the inscribed disc or ball.
+
+    >>> Grid((4,), fov=2.0).points.tolist()
+    [-1.0, -0.5, 0.0, 0.5]
+    """
+
+    shape: tuple[int, ...] = static()  # type: ignore[misc]
+    fov: Any = static(default=1.0)  # type: ignore[misc]
+    centre: Any = static(default=0.0)  # type: ignore[misc]
+    carrier: Any = static(default=0.0)  # type: ignore[misc]
+    support: str = static(default="box")  # type: ignore[misc]
+
+    _periodic: ClassVar[bool] = True
+    _origin: ClassVar[float] = 0.0
+
+    def __post_init__(self) -> None:
+        sizes = self.shape if np.iterable(self.shape) else [self.shape]
+        shape = tuple(_checks.count("shape", n) for n in sizes)
+        if not 1 <= len(shape) <= 3:
+            raise ValueError(f"shape must have 1, 2 or 3 axes, got {shape}; batches go in the data")
+        _checks.choice("support", self.support, ("box", "disc"))
+        self._normalise(shape=shape)
+        for name in ("fov", "centre", "carrier"):
+            value = _checks.constants(name, getattr(self, name))
+            if value.shape not in ((), (1,), (len(shape),)):
+                raise ValueError(
+                    f"{name} must be one number or {len(shape)}, one an axis; got {value.tolist()}"
+                )
+            self._normalise(**{name: tuple(np.broadcast_to(value, len(shape)).tolist())})
+        if min(self.fov) <= 0:
+            raise ValueError(f"fov must be positive, got {self.fov}")
+
+    @property
+    def _axes(self) -> list[np.ndarray]:
+        return [(np.arange(n) - n // 2) / n for n in self.shape]
+
+    def _modes(self, cells: tuple[int, ...]) -> tuple[int, ...]:
+        return cells
+
+    def _check_band(self, freqs: Array, live: Array | None) -> None:
+        band.check(self, freqs, live)
+
+    def _lattice(self, freqs: Array) -> tuple[int, ...]:
+        return self.shape
+
+    def _matrix(self, problem: Problem, power: int) -> Array:
+        samples, pixels = len(problem.freqs), math.prod(self.shape)
+        if samples * pixels > _MOST_ENTRIES:
+            raise ValueError(
+                f"a dense {samples} × {pixels} matrix is too large: a Grid allows "
+                f"{_MOST_ENTRIES:,} entries; use a plan with forward and adjoint instead"
+            )
+        return _sums(problem, power)
+
+    def _penalty(self, problem: Problem) -> Array:
+        ones = jnp.ones(self.shape, problem.freqs.dtype)
+        return Series.of(self, problem.window).windowed(ones, 1)
+
+    def _model(self, problem: Problem, *, tables: bool) -> Model:
+        return Pixels.of(problem, tables=tables)
+
+
+@jax.jit(static_argnums=1)
+def _sums(problem: Problem, power: int) -> Array:
+    """Ψ_jl = mean over pixels of exp(−2πi (u_j − l)·s) / w for power −1; with w it is Ω*."""
+    space = problem.space
+    series = Series.of(space, problem.window)
+    pixels = Direct(problem.freqs, space.shape).matrix()
+
+    def row(wave: Array) -> Array:
+        return series.coefficients(series.windowed(space._masked(wave.conj()), power - 1)).conj()
+
+    return jnp.reshape(jax.vmap(row)(pixels), (len(pixels), -1))
+
+
+def as_space(space: Any) -> Space:
+    """Return `space`, reading a plain tuple as the shape of a `Grid`."""
+    if isinstance(space, Space):
+        return space
+    if isinstance(space, tuple | list):
+        return Grid(tuple(space))
+    raise TypeError(
+        f"space must be an Interval, a Grid or a tuple such as (192, 192), got {space!r}"
+    )

@@ -1,0 +1,144 @@
+"""Functions on an interval: the paper's setting."""
+
+import math
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxfcg import _checks, _memory
+from jaxfcg._pytree import static
+from jaxfcg._runtime import warn_if
+from jaxfcg.spaces.base import Space
+from jaxfcg.spaces.interval_model import Convolved, Dense
+from jaxfcg.spaces.model import Model
+from jaxfcg.spaces.problem import Problem
+from jaxfcg.spaces.series import Series
+
+MOST_DENSE = 5_000_000  # samples × modes; beyond this Ψ and Ω are applied by FFT
+
+
+class Interval(Space):
+    """Functions Σ_{|l| ≤ m} c_l exp(2πi l t) / w(t), where t runs from 0 to 1 over `bounds`.
+
+    Their samples are integrals: f̂(λ) = ∫ f(x) exp(−2πi λx) dx.
+
+    Attributes:
+        m: The highest mode. For 2n + 1 samples that reach ±n cycles per interval, take m = n.
+        bounds: The interval's ends.
+        size: N, the number of equally spaced `points`. At least 2m + 1, which is the default.
+
+    >>> Interval(m=1, bounds=(2, 3), size=4).points.tolist()
+    [2.0, 2.25, 2.5, 2.75]
+    """
+
+    m: int = static()
+    bounds: tuple[float, float] = static(default=(0.0, 1.0))
+    size: int | None = static(default=None)
+
+    carrier: ClassVar[tuple[float, ...]] = (0.0,)
+    support: ClassVar[str] = "box"
+    _periodic: ClassVar[bool] = False
+    _origin: ClassVar[float] = -0.5
+
+    def __post_init__(self) -> None:
+        m = _checks.count("m", self.m, 0)
+        bounds = _checks.constants("bounds", self.bounds)
+        if bounds.shape != (2,) or bounds[0] >= bounds[1]:
+            raise ValueError(f"bounds must be (start, stop) with start < stop, got {self.bounds}")
+        size = None if self.size is None else _checks.count("size", self.size)
+        if size is not None and size < 2 * m + 1:
+            raise ValueError(
+                f"size={size} points would alias the {2 * m + 1} modes of m={m}; use at least "
+                f"{2 * m + 1}, or call evaluate for values at fewer points"
+            )
+        self._normalise(m=m, bounds=tuple(bounds.tolist()), size=size)
+
+    @property
+    def shape(self) -> tuple[int, ...]:  # type: ignore[override]
+        """The shape of values on `points`."""
+        return (self.size or 2 * self.m + 1,)
+
+    @property
+    def fov(self) -> tuple[float, ...]:  # type: ignore[override]
+        """The interval's length."""
+        return (self.bounds[1] - self.bounds[0],)
+
+    @property
+    def centre(self) -> tuple[float, ...]:  # type: ignore[override]
+        """The interval's middle."""
+        return ((self.bounds[0] + self.bounds[1]) / 2,)
+
+    @property
+    def _axes(self) -> list[np.ndarray]:
+        return [np.arange(self.shape[0]) / self.shape[0] - 0.5]
+
+    def _modes(self, cells: tuple[int, ...]) -> tuple[int, ...]:
+        return (2 * (self.m * cells[0] // self.shape[0]) + 1,)
+
+    def _check_band(self, freqs: Array, live: Array | None) -> None:
+        if _checks.is_traced(freqs, live):
+            return
+        u = np.asarray(freqs)[:, 0] if live is None else np.asarray(freqs)[np.asarray(live), 0]
+        found = (
+            f"freqs run from {u.min():.4g} to {u.max():.4g} cycles per interval, "
+            f"and the modes from {-self.m} to {self.m}"
+        )
+        units = f"freqs are in cycles per unit of length, and the interval is {self.fov[0]:g} long"
+        inside = np.count_nonzero(np.abs(u) <= self.m + 1)
+        if inside == 0:
+            raise ValueError(f"{found}, so no sample is in the band; {units}")
+        if 8 * inside < min(len(u), 2 * self.m + 1):
+            _checks.warn(f"{found}, which holds only {inside} sample(s); raise m, or note: {units}")
+        elif len(u) >= 3 and 8 * (np.ptp(u) + 1) < 2 * self.m + 1:
+            _checks.warn(f"{found}: a sliver of the band; lower m, or note: {units}")
+
+    def _lattice(self, freqs: Array) -> tuple[int, ...]:
+        # The size follows the shapes alone wherever it can, so new frequencies compile nothing.
+        reach = math.ceil(1.05 * max(self.m, len(freqs) / 2)) + 32
+        if len(freqs) * max(len(freqs), 2 * self.m + 1) <= MOST_DENSE:
+            return (2 * reach,)  # unused: such a problem is dense throughout
+        if _checks.is_traced(freqs):
+            message = (
+                f"traced freqs reach beyond ±{reach - 16} cycles per interval, so the result is "
+                "wrong; raise m, drop those samples, or make the plan outside jit, vmap and grad"
+            )
+            warn_if(jnp.abs(freqs) > reach - 16, message, _checks.SamplingWarning)
+            return (2 * reach,)
+        furthest = float(np.abs(np.asarray(freqs)).max())
+        reach <<= max(0, math.ceil(math.log2((furthest + 16) / reach)))
+        remedy = "drop the samples far beyond the modes, or check the units of freqs"
+        _memory.require(600 * reach, f"freqs that reach {furthest:.4g} cycles per interval", remedy)
+        return (2 * reach,)
+
+    def _matrix(self, problem: Problem, power: int) -> Array:
+        entries = len(problem.freqs) * (2 * self.m + 1)
+        remedy = "use fewer samples or modes, or a plan, which needs no such matrix"
+        _memory.require(64 * entries, f"a {len(problem.freqs)} × {2 * self.m + 1} matrix", remedy)
+        return _integrals(problem, power)
+
+    def _penalty(self, problem: Problem) -> Array:
+        # A function with a kink at the ends has coefficients that fall as 1/l², so a ridge spares
+        # the low modes in that proportion. The floor keeps it from erasing a high tone.
+        modes = jnp.arange(-self.m, self.m + 1, dtype=problem.freqs.dtype)
+        return 1 / (1 + 100 / (1 + (modes / 2) ** 2))
+
+    def _model(self, problem: Problem, *, tables: bool) -> Model:
+        series = Series.of(self, problem.window)
+        if len(problem.freqs) * (2 * self.m + 1) <= MOST_DENSE:
+            return Dense(series, *_both(problem))
+        return Convolved.of(series, problem)
+
+
+@jax.jit(static_argnums=1)
+def _integrals(problem: Problem, power: int) -> Array:
+    """Ψ_jl = ∫ exp(−2πi (u_j − l) s) / w ds for power −1; with w for 1/w it is Ω*."""
+    modes = Series.of(problem.space, problem.window).modes[0].astype(problem.freqs.dtype)
+    return problem.window.integrals(problem.freqs[:, 0], jnp.asarray(modes), power)
+
+
+@jax.jit
+def _both(problem: Problem) -> tuple[Array, Array]:
+    return _integrals(problem, -1), _integrals(problem, 1).conj().T

@@ -1,0 +1,114 @@
+"""From the user's units to the unit box, and what a method needs to know there."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Complex, Float
+
+from jaxfcg import _checks
+from jaxfcg._pytree import Pytree, static
+from jaxfcg._quadrature import cis
+from jaxfcg.nufft.transform import along_axes
+from jaxfcg.spaces.base import Space
+from jaxfcg.spaces.model import Model
+from jaxfcg.windows import Window
+
+
+class Problem(Pytree):
+    """Samples y_j = ∫ g(s) exp(−2πi u_j·s) ds of a function g on the unit box.
+
+    Attributes:
+        freqs: The u_j.
+        residue: What rounding to single precision took from `freqs`, where that is known.
+        sample_weights: Inverse variances, scaled to a mean of 1 over the samples not flagged.
+        lattice: See `Space._lattice`.
+    """
+
+    space: Space
+    freqs: Float[Array, "M d"]
+    residue: Float[Array, "M d"] | None
+    window: Window
+    sample_weights: Float[Array, " M"] | None
+    sample_shape: tuple[int, ...] = static()
+    lattice: tuple[int, ...] = static()
+    tolerance: float = static()
+
+    @property
+    def live(self) -> Bool[Array, " M"]:
+        """Which samples are not flagged."""
+        if self.sample_weights is None:
+            return jnp.ones(len(self.freqs), bool)
+        return self.sample_weights > 0
+
+    @property
+    def trust(self) -> Float[Array, " M"]:
+        """`sample_weights`, or ones."""
+        if self.sample_weights is None:
+            return jnp.ones(len(self.freqs), self.freqs.dtype)
+        return self.sample_weights
+
+    def model(self, *, tables: bool = True) -> Model:
+        """Ψ and Ω as operators."""
+        return self.space._model(self, tables=tables)
+
+
+class Units(Pytree):
+    """data = volume · `phase` · y, and values = g · exp(∓2πi carrier·x)."""
+
+    space: Space
+    phase: Complex[Array, " M"] | None
+    sign: int = static()
+
+    def rotate(self, y: Array) -> Array:
+        """Multiply samples by `phase`."""
+        return y if self.phase is None else y * self.phase
+
+    def unrotate(self, data: Array) -> Array:
+        """The inverse of `rotate`."""
+        return data if self.phase is None else data * self.phase.conj()
+
+    def modulate(self, values: Array) -> Array:
+        """Multiply values on the space's points by the carrier wave."""
+        return along_axes(values, self._waves) if any(self.space.carrier) else values
+
+    def demodulate(self, values: Array) -> Array:
+        """The inverse of `modulate`."""
+        waves = [wave.conj() for wave in self._waves]
+        return along_axes(values, waves) if any(self.space.carrier) else values
+
+    @property
+    def _waves(self) -> list[np.ndarray]:
+        return [self.modulation(axis, s) for axis, s in enumerate(self.space._axes)]
+
+    def modulation(self, axis: int, s: Any) -> Any:
+        """The carrier wave along one axis: in double precision, if `s` is NumPy's."""
+        cycles = -self.sign * self.space.carrier[axis]
+        start, turns = cycles * self.space.centre[axis] % 1, cycles * self.space.fov[axis] * s
+        if isinstance(s, np.ndarray):
+            return np.exp(2j * np.pi * (start + turns))
+        return cis(start + turns)
+
+
+def unit_frequencies(
+    freqs: Any, space: Space, sign: int, dtype: np.dtype
+) -> tuple[Array, Array | None, Units]:
+    """Return u, its residue and the way back. Concrete input is converted in double precision."""
+    traced = _checks.is_traced(freqs)
+    wide = freqs.dtype if traced and freqs.dtype == np.float64 else dtype if traced else np.float64
+    fov, centre, carrier = (np.array([v], wide) for v in (space.fov, space.centre, space.carrier))
+    offsets = ((jnp if traced else np).asarray(freqs, wide) - carrier) * -sign
+    exact, turns = offsets * fov, -(offsets * centre).sum(axis=1)
+    complex_type = np.result_type(dtype, np.complex64)
+    phase = None
+    if traced:
+        if centre.any():
+            phase = cis(turns).astype(complex_type)
+        return exact.astype(dtype), None, Units(space, phase, sign)
+    if centre.any():
+        phase = np.exp(2j * np.pi * (turns - np.round(turns))).astype(complex_type)
+    rounded = exact.astype(dtype)
+    residue = (exact - rounded).astype(dtype) if dtype == np.float32 else None
+    with jax.ensure_compile_time_eval():
+        return jax.device_put((rounded, residue, Units(space, phase, sign)))

@@ -1,0 +1,51 @@
+"""Density compensation: the share of frequency space that each sample stands for.
+
+A kind of weights is a function from a `Problem` to one weight a sample, in cycles per box to the
+power d, and zero at flagged samples.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxfcg import _checks
+from jaxfcg.spaces import Problem
+from jaxfcg.weights.lemma import frame_weights
+from jaxfcg.weights.pipe_menon import pipe_menon_weights
+from jaxfcg.weights.sinc_squared import optimal_weights, shared_by_trust
+from jaxfcg.weights.trapezoid import trapezoid_weights
+from jaxfcg.weights.voronoi import voronoi_weights
+
+KINDS: dict[str, Callable[[Problem], Array]] = {
+    "optimal": optimal_weights,
+    "frame": frame_weights,
+    "trapezoid": trapezoid_weights,
+    "voronoi": voronoi_weights,
+    "pipe_menon": pipe_menon_weights,
+}
+
+
+def check_weights(weights: Any) -> Any:
+    """Return a kind's name, or the user's own weights as an array."""
+    if isinstance(weights, str):
+        _checks.choice("weights", weights, KINDS)
+        return weights
+    array = _checks.numbers("weights", weights, real=True)
+    _checks.finite("weights", array)
+    return array
+
+
+def density_weights(problem: Problem, weights: Any = "optimal") -> Float[Array, " M"]:
+    """The weights of a kind, or the user's own in the problem's units."""
+    if isinstance(weights, str):
+        result = KINDS[weights](problem)
+    else:
+        flat = _checks.per_sample("weights", weights, problem.sample_shape)
+        if not _checks.is_traced(flat):
+            flat = np.asarray(flat, float)
+        scaled = jnp.asarray(flat * problem.space._volume, problem.freqs.dtype)
+        result = jnp.where(problem.live, scaled, 0)
+    return result if problem.sample_weights is None else shared_by_trust(problem, result)

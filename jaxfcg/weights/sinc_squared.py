@@ -1,0 +1,61 @@
+"""The optimal diagonal: minimising ‖A* diag(α) A − I‖_F gives Σ_j sinc²(u_i − u_j) α_j = 1."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array
+
+from jaxfcg.nufft.kernel import choose_kernel
+from jaxfcg.nufft.toeplitz import Lags
+from jaxfcg.spaces import Problem
+from jaxfcg.spaces.interval import MOST_DENSE
+from jaxfcg.windows import Exponential
+
+_STEPS = 10
+_COSTLY = 3e7  # patch entries in a transform, above which all steps but the last are rough
+_ROUGH = 1e-2, 1.25  # their tolerance and oversampling
+
+
+@jax.jit
+def optimal_weights(problem: Problem) -> Array:
+    """Iterate α ← α / (sinc² ∗ α), which stays positive and has true scale from the first step."""
+    samples, ndim = problem.freqs.shape
+    weights = problem.live.astype(problem.freqs.dtype)
+    exact = _convolution(problem, problem.tolerance, 2.0)
+    if samples * choose_kernel(problem.tolerance, 2.0, ndim).width ** ndim < _COSTLY:
+        return _iterate(exact, weights, _STEPS)
+    return _iterate(exact, _iterate(_convolution(problem, *_ROUGH), weights, _STEPS - 1), 1)
+
+
+@jax.jit
+def shared_by_trust(problem: Problem, weights: Array) -> Array:
+    """Share out the weight in each neighbourhood by the inverse variances, keeping its total."""
+    convolve, size = _convolution(problem, problem.tolerance, 2.0), jnp.abs(weights)
+    own = jnp.stack([size, size * problem.trust])
+    total, trusted = jnp.maximum(lax.map(convolve, own), own / 2)
+    return weights * problem.trust * total / jnp.where(trusted > 0, trusted, 1)
+
+
+def _iterate(convolve: Callable[[Array], Array], weights: Array, steps: int) -> Array:
+    def step(weights: Array, _: None) -> tuple[Array, None]:
+        # The exact sum is at least the sample's own weight; the floor only guards against error.
+        density = jnp.maximum(convolve(weights), weights / 2)
+        return weights / jnp.where(weights > 0, density, 1), None
+
+    return lax.scan(step, weights, length=steps)[0]
+
+
+def _convolution(problem: Problem, tolerance: float, oversampling: float) -> Callable:
+    if not problem.space._periodic and len(problem.freqs) ** 2 <= MOST_DENSE:
+        u = problem.freqs[:, 0]
+        matrix = Exponential(0.0).integrals(u, u, 1) ** 2
+        return lambda weights: matrix @ weights
+    return Lags.of(
+        problem.freqs,
+        problem.lattice,
+        tolerance,
+        residue=problem.residue,
+        oversampling=oversampling,
+    ).sinc_squared
