@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex, Float, Inexact, Int
+from jaxtyping import Array, Complex, Float, Int
 
 from jaxfcg._pytree import Pytree
+from jaxfcg.methods.compensation import Compensation
 from jaxfcg.spaces import Model, Problem, Series, Space
 from jaxfcg.windows import Exponential, Window
 
@@ -19,31 +20,6 @@ class Estimate(NamedTuple):
     coefficients: Array
     steps: Array | int = 0
     ridge: Array | float = 0.0
-
-
-class Compensation(Pytree):
-    """The paper's D, which multiplies the samples before Ω does.
-
-    Attributes:
-        band: `band[j, i]` is the entry of column j in row `rows[j, i]`. On an `Interval` that row
-            is j − (r − 1) + i, and entries past either end are zero.
-        rows: Rows and columns are both counted in `order`.
-        order: The indices of the flattened samples, by ascending frequency in 1D.
-    """
-
-    band: Inexact[Array, "M k"]
-    rows: Int[Array, "M k"]
-    order: Int[Array, " M"]
-
-    def dense(self) -> Inexact[Array, "M M"]:
-        """D as a matrix, with the samples in the order in which they were given."""
-        matrix = jnp.zeros((len(self.order),) * 2, self.band.dtype)
-        return matrix.at[self.order[self.rows], self.order[:, None]].add(self.band)
-
-    def __call__(self, samples: Complex[Array, " M"]) -> Complex[Array, " M"]:
-        """D times the flattened samples."""
-        terms = self.band * samples[self.order][:, None]
-        return jnp.zeros(len(samples), terms.dtype).at[self.order[self.rows]].add(terms)
 
 
 class Solver(Pytree):
