@@ -1,0 +1,22 @@
+"""The command line. A subcommand is a function in a module of its own, listed in `COMMANDS`.
+
+It reports a fault by raising, as the library does. A parameter annotated with one of the groups
+in `options` stands for all of that group's options.
+"""
+
+import sys
+from collections.abc import Sequence
+
+from jaxfcg.cli import _app
+
+COMMANDS = {
+    "demo": "jaxfcg.cli.demo",
+    "reconstruct": "jaxfcg.cli.reconstruct",
+    "info": "jaxfcg.cli.info",
+}
+"""Each subcommand's name, and the module whose `command` function it runs."""
+
+
+def main(args: Sequence[str] | None = None) -> int:
+    """Run the command line on `args`, or on the process's own, and return the exit status."""
+    return _app.run(COMMANDS, list(sys.argv[1:] if args is None else args))

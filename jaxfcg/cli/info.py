@@ -1,0 +1,79 @@
+"""`jaxfcg info`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from jaxfcg import plots
+from jaxfcg.cli.options import Inputs, say
+from jaxfcg.io import _parts, _reading
+from jaxfcg.io._guards import plain
+from jaxfcg.io._records import Measurement, Named
+
+_MOST_LISTED = 60
+
+
+def command(
+    inputs: Inputs,
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", "-o", metavar="FILE", help="Plot the samples: .png, .pdf or .svg."),
+    ] = None,
+) -> None:
+    """Describe files and plot their samples."""
+    options, notes = inputs.options, list[str]()
+    files = _reading.locate_all(inputs.files)
+    if out is not None:
+        plots.check(out, _reading.every_part(files))
+    contents = [_reading.load(path, options, notes) for path in files]
+    for path, content in zip(files, contents, strict=True):
+        print(plain(f"{path} ({path.stat().st_size:,} bytes)"))
+        arrays = _arrays(content)
+        say(f"  {plain(_describe(array))}" for array in arrays[:_MOST_LISTED])
+        if len(arrays) > _MOST_LISTED:
+            print(f"  and {len(arrays) - _MOST_LISTED} more")
+
+    found, fault = None, None
+    try:
+        found = _reading.measure(contents, options, notes, need_data=False)
+        _reading.resolve(found, options, notes, files)
+    except ValueError as error:
+        if found is None and out is not None:
+            raise
+        fault = error
+    say(map(plain, notes))
+    if fault is not None:
+        print(f"not ready to reconstruct: {plain(fault)}")
+    if found is not None and out is not None:
+        from jaxfcg.plots.samples import samples_figure
+
+        title = ", ".join(path.name for path in files)
+        figure = samples_figure(found.freqs, found.data, found.weights, found.separate, title)
+        plots.save(figure, out)
+        print(f"wrote {out}")
+    elif found is not None:
+        print("add -o samples.png to plot the samples")
+
+
+def _arrays(content: list[Named] | Measurement) -> list[Named]:
+    if not isinstance(content, Measurement):
+        return content
+    arrays = [Named("freqs", content.freqs, content.units or ""), Named("data", content.data)]
+    return arrays + ([] if content.weights is None else [Named("weights", content.weights)])
+
+
+def _describe(array: Named) -> str:
+    values = array.values
+    sizes = np.abs(values) if values.dtype.kind == "c" else values
+    finite = sizes[np.isfinite(sizes)]
+    parts = [f"{array}: {values.dtype.name}"]
+    if finite.size:
+        what = "magnitudes" if values.dtype.kind == "c" else "values"
+        parts.append(f"{what} {float(finite.min()):.4g} to {float(finite.max()):.4g} {array.unit}")
+    if finite.size < values.size:
+        parts.append(f"{values.size - finite.size:,} not finite")
+    if _parts.role(array)[0] == "density":
+        parts.append("density weights, which jaxfcg computes for itself")
+    return ", ".join(part.strip() for part in parts)

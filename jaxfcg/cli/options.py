@@ -1,0 +1,206 @@
+"""Groups of options that subcommands share.
+
+A whole subcommand:
+
+    def command(inputs: Inputs, recipe: Recipe, out: Out) -> None:
+        samples = inputs.read()
+        values = jaxfcg.reconstruct(recipe.plan(samples), samples.data)
+        jaxfcg.io.write(out, values, samples)
+
+For a file of another kind, write inside `with jaxfcg.io.atomic(out, samples.files) as draft`.
+"""
+
+import dataclasses
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+import typer
+
+import jaxfcg as fcg
+from jaxfcg.io import Samples
+from jaxfcg.io._reading import read_samples
+from jaxfcg.io._records import Options
+
+METHODS: dict[str, Any] = {"frame": fcg.Frame, "gridding": fcg.Gridding, "banded": fcg.Banded}
+WINDOWS = {
+    "exponential": fcg.windows.Exponential,
+    "gaussian": fcg.windows.Gaussian,
+    "kaiser-bessel": fcg.windows.KaiserBessel,
+}
+
+Out = Annotated[Path, typer.Option("--out", "-o", metavar="FILE", help="The file to write.")]
+
+
+def _option(metavar: str, help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, show_default=False)
+
+
+def say(lines: Iterable[str]) -> None:
+    """Print what was read or inferred."""
+    for line in lines:
+        print(line)
+
+
+@dataclass
+class Inputs:
+    """The files to read, and what they do not say themselves."""
+
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="Frequencies and data: NumPy, MATLAB, text, BART, ISMRMRD, HDF5 or UVFITS.",
+        ),
+    ]
+    shape: Annotated[str | None, _option("NxN", "Pixels along each axis, as in 192x192.")] = None
+    fov: Annotated[
+        str | None, _option("SIZE", "Field of view, as in 0.384, 220x180mm or 128uas.")
+    ] = None
+    units: Annotated[
+        str | None,
+        _option(
+            "UNIT",
+            "Of the frequencies: cycles/fov, cycles/pixel, radians/pixel, cycles/m, wavelengths... "
+            "Default: the file's, or cycles per unit of --fov.",
+        ),
+    ] = None
+    centre: Annotated[str | None, _option("X,Y", "The middle of the image.")] = None
+    carrier: Annotated[
+        str | None, _option("KX,KY", "The middle of the band, or auto. Found for radar's sectors.")
+    ] = None
+    bounds: Annotated[str | None, _option("A,B", "In 1D, the interval. Default: 0,1.")] = None
+    modes: Annotated[int | None, _option("M", "In 1D, the interval's highest mode.")] = None
+    sign: Annotated[
+        int | None, _option("-1|+1", "Sign in the forward transform. Default: the format's, or -1.")
+    ] = None
+    real: Annotated[
+        bool | None,
+        typer.Option("--real/--no-real", help="The image is real: complete half-plane data."),
+    ] = None
+    freqs: Annotated[
+        str | None, _option("NAME", "The frequencies' array or columns, as in traj or kx,ky.")
+    ] = None
+    data: Annotated[
+        str | None, _option("NAME", "The data's array or columns, as in ksp or re,im.")
+    ] = None
+    weights: Annotated[
+        str | None, _option("NAME", "Inverse variances, sigmas or flags of the data, or none.")
+    ] = None
+    columns: Annotated[
+        str | None, _option("NAMES", "Name a table's columns, as in -,kx,ky,re,im.")
+    ] = None
+    coil_axis: Annotated[int | None, _option("AXIS", "The data's axis of coils.")] = None
+    coordinate_axis: Annotated[
+        int | None, _option("AXIS", "The frequencies' axis of kx, ky and kz.")
+    ] = None
+    frame_axis: Annotated[
+        int | None, _option("AXIS", "An axis of the frequencies that runs over separate problems.")
+    ] = None
+
+    @property
+    def options(self) -> Options:
+        """The options, without the files."""
+        return Options(**{f.name: getattr(self, f.name) for f in dataclasses.fields(Options)})
+
+    def read(self, need_data: bool = True) -> Samples:
+        """Read the files and print what was understood."""
+        samples = read_samples(self.files, self.options, need_data)
+        say(samples.notes)
+        return samples
+
+
+@dataclass
+class Recipe:
+    """How to reconstruct."""
+
+    method: Annotated[
+        str | None, _option("NAME", f"One of {', '.join(METHODS)}. Default: frame.")
+    ] = None
+    ridge: Annotated[float | None, _option("X", "Strength of the regularisation.")] = None
+    steps: Annotated[int | None, _option("N", "frame: conjugate-gradient steps.")] = None
+    density: Annotated[
+        str | None,
+        _option("NAME", "gridding: optimal, voronoi, pipe_menon, trapezoid or frame weights."),
+    ] = None
+    q: Annotated[float | None, _option("CYCLES", "gridding: kernel half-width.", "--q")] = None
+    oversampling: Annotated[float | None, _option("X", "gridding: padding factor.")] = None
+    r: Annotated[int | None, _option("N", "banded: the band has 2r - 1 diagonals.", "--r")] = None
+    neighbours: Annotated[int | None, _option("N", "local: samples for each mode.")] = None
+    filter: Annotated[
+        str | None, _option("NAME", "gridding: exponential, raised_cosine or lanczos.")
+    ] = None
+    tolerance: Annotated[float | None, _option("X", "Relative accuracy of the NUFFT.")] = None
+    window: Annotated[
+        str | None, _option("NAME[:X]", f"One of {', '.join(WINDOWS)}, as in gaussian:0.3.")
+    ] = None
+    support: Annotated[
+        Literal["box", "disc"] | None, _option("box|disc", "Where the image may be non-zero.")
+    ] = None
+    precision: Annotated[
+        Literal["single", "double"] | None,
+        _option("single|double", "Default: double in 1D, single for images."),
+    ] = None
+
+    def given(self) -> dict[str, Any]:
+        """The options that the user set."""
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def make_method(self) -> Any:
+        """The method, with its settings."""
+        name = (self.method or "frame").lower()
+        if name not in METHODS:
+            raise ValueError(f"--method must be one of {', '.join(METHODS)}; got '{self.method}'")
+        settings = {}
+        for option, value in self.given().items():
+            if option in ("method", "window", "support", "precision"):
+                continue
+            field = "weights" if option == "density" else option
+            takers = [n for n, kind in METHODS.items() if field in kind.__dataclass_fields__]
+            if name not in takers:
+                raise ValueError(
+                    f"--{option} does not apply to --method {name}; leave it out, or choose "
+                    f"--method {' or '.join(takers)}"
+                )
+            settings[field] = value.replace("-", "_") if isinstance(value, str) else value
+        return METHODS[name](**settings)
+
+    def make_window(self) -> Any:
+        """The window, or None for the method's own."""
+        if self.window is None:
+            return None
+        name, _, parameter = self.window.lower().replace("_", "-").partition(":")
+        try:
+            kind, values = WINDOWS[name], [float(parameter)] if parameter else []
+        except (KeyError, ValueError):
+            raise ValueError(
+                f"--window must be one of {', '.join(WINDOWS)}, with its parameter after a colon "
+                f"if you like, as in gaussian:0.3; got '{self.window}'"
+            ) from None
+        return kind(*values)
+
+    def plan(self, samples: Samples) -> fcg.Plan:
+        """Plan for these samples, which must have one set of frequencies."""
+        if samples.separate:
+            raise ValueError(
+                f"each {samples.axes[0]} has frequencies of its own, and this needs one set; save "
+                "one of them to a file of its own"
+            )
+        space = samples.space
+        if self.support is not None:
+            if not isinstance(space, fcg.Grid):
+                raise ValueError("--support is for a grid of pixels; give --shape, or leave it out")
+            space = space.replace(support=self.support)
+        fine = self.tolerance is not None and self.tolerance < 1e-5
+        single = self.precision == "single" or not (self.precision or fine or space.ndim == 1)
+        return fcg.plan(
+            samples.freqs if single else samples.freqs.astype(float),
+            space,
+            method=self.make_method(),
+            window=self.make_window(),
+            sign=samples.sign,
+            sample_weights=samples.weights,
+            dtype=np.float32 if single else np.float64,
+        )

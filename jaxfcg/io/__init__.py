@@ -1,0 +1,11 @@
+"""Read samples from the files that instruments and other tools write, and write images for them.
+
+Each format's library is imported when a file of that format is first used.
+"""
+
+from jaxfcg.io._atomic import atomic
+from jaxfcg.io._reading import read, read_arrays
+from jaxfcg.io._records import Samples
+from jaxfcg.io._writing import write
+
+__all__ = ["Samples", "atomic", "read", "read_arrays", "write"]
