@@ -72,7 +72,7 @@ def constants(name: str, value: Any) -> np.ndarray:
 
 
 def per_sample(name: str, array: Any, shape: tuple[int, ...]) -> Any:
-    """Return one entry a sample, flattened. `array` may be flat already, or broadcast to `shape`."""
+    """Return one entry a sample, flattened. `array` is flat already, or broadcasts to `shape`."""
     if array.shape == (math.prod(shape),):
         return array
     try:

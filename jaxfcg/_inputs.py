@@ -16,7 +16,7 @@ from jaxfcg.windows import Window
 
 
 def coordinates(name: str, value: Any, space: Space) -> tuple[Any, tuple[int, ...]]:
-    """Return points or frequencies with shape (count, d), and the shape that they were laid out in."""
+    """Return points or frequencies with shape (count, d), and the shape of their layout."""
     array = _checks.numbers(name, value)
     if array.dtype.kind == "c":
         raise TypeError(

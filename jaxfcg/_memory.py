@@ -9,7 +9,7 @@ _VARIABLE = "JAXFCG_MEMORY_GB"
 
 
 def available() -> float:
-    """The bytes that a plan may use: the device's memory, unless JAXFCG_MEMORY_GB says otherwise."""
+    """The bytes that a plan may use: the device's memory, or JAXFCG_MEMORY_GB."""
     if _VARIABLE in os.environ:
         try:
             return float(os.environ[_VARIABLE]) * 1e9

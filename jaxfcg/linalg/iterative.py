@@ -21,7 +21,7 @@ Normal = Callable[[Array], Array]
 
 _STAGES = (6, 18, 76)  # a differentiated early stop only pays for the stages that it reaches
 _MOST_STEPS = 5000
-_STALL = 0.04  # a step that removes less than this share of the squared residual is the last
+_STALL = 0.05  # a step that removes less than this share of the squared residual is the last
 
 
 class _State(NamedTuple):
@@ -111,18 +111,20 @@ def _until_stalled(normal: Normal, b: Array, energy: Array, accuracy: float) -> 
     start = _start(b)
     accuracy = max(accuracy, _rounding(b))
 
-    def unfinished(carry: tuple[_State, Array]) -> Array:
-        state, residual = carry
-        # The residual is known by subtraction, so only what exceeds the operator's error counts.
-        certain = residual - 0.1 * accuracy * energy - 4 * _rounding(b) * energy
-        falling = state.gain > jnp.maximum(_STALL * certain, accuracy**2 * energy)
-        return falling & (state.size > accuracy**2 * start.size) & (state.steps < sum(_STAGES))
+    def unfinished(carry: tuple[_State, Array, Array]) -> Array:
+        state, residual, earlier_gain = carry
+        # The residual is known by subtraction. Once it is lost in the operator's error it cannot
+        # show a stall, and steps go on for as long as they converge quickly.
+        quick = (residual < accuracy * energy) & (state.gain < earlier_gain / 2)
+        falling = (state.gain > _STALL * jnp.abs(residual)) | quick
+        short = (state.size > accuracy**2 * start.size) & (state.gain > accuracy**2 * energy)
+        return falling & short & (state.steps < sum(_STAGES))
 
-    def advance(carry: tuple[_State, Array]) -> tuple[_State, Array]:
+    def advance(carry: tuple[_State, Array, Array]) -> tuple[_State, Array, Array]:
         state = _step(normal, carry[0])
-        return state, carry[1] - state.gain
+        return state, carry[1] - state.gain, carry[0].gain
 
-    end, _ = lax.while_loop(unfinished, advance, (start, energy))
+    end, _, _ = lax.while_loop(unfinished, advance, (start, energy, start.gain))
     return end.x, end.steps
 
 

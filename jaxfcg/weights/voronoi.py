@@ -85,7 +85,7 @@ def _volumes(points: np.ndarray) -> np.ndarray:
 
 
 def _areas(vertices: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """The sizes of faces whose vertices, in order around each, are listed one face after another."""
+    """The sizes of faces whose vertices are listed in order, one face after another."""
     spokes = vertices - np.repeat(vertices[starts], lengths, axis=0)
     if vertices.shape[1] == 2:
         return np.linalg.norm(spokes[starts + 1], axis=1)
