@@ -2,19 +2,30 @@
 
 from collections.abc import Callable
 from itertools import pairwise
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.special
+from jax.tree_util import Partial
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
 from jaxfcg import _checks
+from jaxfcg._bessel import jinc
 from jaxfcg._pytree import Pytree, static
 from jaxfcg._quadrature import fourier_integrals
 
-__all__ = ["Phantom", "Signal", "example1", "example2", "shepp_logan"]
+__all__ = [
+    "Phantom",
+    "Signal",
+    "example1",
+    "example2",
+    "random_phantom",
+    "random_piecewise",
+    "random_smooth",
+    "shepp_logan",
+]
 
 
 class Signal(Pytree):
@@ -103,42 +114,61 @@ class Phantom(Pytree):
             angle in degrees from axis 0 to the first semi-axis.
     """
 
-    ellipses: np.ndarray
+    ellipses: np.ndarray | Array
 
     def __post_init__(self) -> None:
-        ellipses = np.asarray(_checks.numbers("ellipses", self.ellipses, real=True), float)
+        ellipses = _checks.numbers("ellipses", self.ellipses, real=True)
         if ellipses.ndim != 2 or ellipses.shape[1] != 6:
             raise ValueError(f"ellipses must have shape (count, 6), got {ellipses.shape}")
-        self._normalise(ellipses=ellipses)
+        _checks.finite("ellipses", ellipses)
+        if not _checks.is_traced(ellipses):
+            self._normalise(ellipses=np.asarray(ellipses, float))
 
     def __call__(self, x: ArrayLike) -> Array:
         """The image's values at points `x` of shape (..., 2)."""
-        z = _as_complex("x", x)
-        total = np.zeros(z.shape)
-        for value, a, b, x0, x1, degrees in self.ellipses:
-            turned = (z - complex(x0, x1)) * np.exp(-1j * np.radians(degrees))
-            total += value * (np.hypot(turned.real / a, turned.imag / b) <= 1)
-        return jnp.asarray(total)
+
+        def inside(xp: Any, ellipse: Any, x0: Any, x1: Any) -> Any:
+            value, a, b, c0, c1, degrees = ellipse
+            along, across = _turned(xp, x0 - c0, x1 - c1, degrees)
+            return value * (xp.hypot(along / a, across / b) <= 1)
+
+        return jnp.asarray(self._sum(inside, _pairs("x", x)))
 
     def samples(self, freqs: ArrayLike) -> Array:
-        """The exact Fourier transform at concrete `freqs` of shape (..., 2)."""
-        z = _as_complex("freqs", freqs)
-        total = np.zeros(z.shape, complex)
-        for value, a, b, x0, x1, degrees in self.ellipses:
-            turned = z * np.exp(-1j * np.radians(degrees))
-            rho = np.maximum(2 * np.pi * np.hypot(a * turned.real, b * turned.imag), 1e-30)
-            shift = np.exp(-2j * np.pi * (z.real * x0 + z.imag * x1))
-            total += value * np.pi * a * b * 2 * scipy.special.j1(rho) / rho * shift
-        return jnp.asarray(total, _checks.complex_dtype(np.asarray(freqs)))
+        """The exact Fourier transform at `freqs` of shape (..., 2), differentiable in them."""
+
+        def transform(xp: Any, ellipse: Any, k0: Any, k1: Any) -> Any:
+            value, a, b, c0, c1, degrees = ellipse
+            along, across = _turned(xp, k0, k1, degrees)
+            square = (2 * np.pi) ** 2 * ((a * along) ** 2 + (b * across) ** 2)
+            shift = xp.exp(-2j * np.pi * (k0 * c0 + k1 * c1))
+            return value * np.pi * a * b * jinc(square) * shift
+
+        array = _pairs("freqs", freqs)
+        return jnp.asarray(self._sum(transform, array), _checks.complex_dtype(array))
+
+    def _sum(self, term: Callable[..., Any], pairs: Any) -> Any:
+        """Add `term` over the ellipses: on the host in double precision, unless traced."""
+        if not _checks.is_traced(self, pairs):
+            first, second = np.moveaxis(np.asarray(pairs, float), -1, 0)
+            terms = (term(np, ellipse, first, second) for ellipse in np.asarray(self.ellipses))
+            return sum(terms, np.zeros(first.shape))
+        pairs = jnp.asarray(pairs, _checks.real_dtype(pairs))
+        each = jax.vmap(lambda ellipse: term(jnp, ellipse, pairs[..., 0], pairs[..., 1]))
+        return each(jnp.asarray(self.ellipses, pairs.dtype)).sum(axis=0)
 
 
-def _as_complex(name: str, pairs: ArrayLike) -> np.ndarray:
+def _pairs(name: str, pairs: ArrayLike) -> Any:
     array = _checks.numbers(name, pairs, real=True)
-    if _checks.is_traced(array):
-        raise TypeError(f"a Phantom needs concrete {name}; evaluate it outside jit, vmap and grad")
     if array.shape[-1:] != (2,):
         raise ValueError(f"{name} must have shape (..., 2), got {array.shape}")
-    return np.asarray(array, float) @ np.array([1, 1j])
+    _checks.finite(name, array)
+    return array
+
+
+def _turned(xp: Any, first: Any, second: Any, degrees: Any) -> tuple[Any, Any]:
+    cos, sin = xp.cos(xp.radians(degrees)), xp.sin(xp.radians(degrees))
+    return cos * first + sin * second, cos * second - sin * first
 
 
 shepp_logan = Phantom(
@@ -158,3 +188,51 @@ shepp_logan = Phantom(
     )
 )
 """Shepp and Logan's head phantom, with the usual raised contrast."""
+
+
+def random_smooth(seed: int = 0) -> Signal:
+    """sin(πx) times six random waves of up to four cycles: smooth, and zero at both ends."""
+    rng = _generator(seed)
+    waves = np.stack([rng.normal(size=6) / 2, rng.uniform(0, 4, 6), rng.uniform(0, 1, 6)])
+    return Signal(Partial(_smooth, waves))
+
+
+def random_piecewise(seed: int = 0, jumps: int = 4) -> Signal:
+    """A slow `random_smooth` curve plus `jumps` steps, zero at both ends.
+
+    The steps are 0.5 to 1.5 high, of either sign, and at least 0.4/(`jumps` + 1) apart.
+    """
+    rng, jumps = _generator(seed), _checks.count("jumps", jumps)
+    gaps = 0.4 / (jumps + 1) + 0.6 * rng.dirichlet(np.ones(jumps + 1))
+    at = np.cumsum(gaps)[:-1]
+    heights = rng.uniform(0.5, 1.5, jumps) * rng.choice([-1, 1], jumps)
+    waves = np.stack([rng.normal(size=6) / 4, rng.uniform(0, 1.5, 6), rng.uniform(0, 1, 6)])
+    return Signal(Partial(_piecewise, waves, at, heights), (0.0, *at, 1.0))
+
+
+def random_phantom(seed: int = 0) -> Phantom:
+    """A head like `shepp_logan`: a bright rim of random size and tilt, and eight random spots."""
+    rng = _generator(seed)
+    axes, centre = rng.uniform(0.3, 0.45, 2), rng.uniform(-0.03, 0.03, 2)
+    tilt, rim = rng.uniform(0, 180), rng.uniform(0.015, 0.04)
+    head = [[1.0, *axes, *centre, tilt], [-rng.uniform(0.5, 0.8), *(axes - rim), *centre, tilt]]
+    spots = rng.uniform(
+        [-0.2, 0.02, 0.02, -0.15, -0.15, 0], [0.3, 0.12, 0.12, 0.15, 0.15, 180], (8, 6)
+    )
+    return Phantom(np.concatenate([head, spots]))
+
+
+def _generator(seed: int) -> np.random.Generator:
+    return np.random.default_rng(_checks.count("seed", seed, 0))
+
+
+def _smooth(waves: Array, x: Array) -> Array:
+    height, cycles, phase = jnp.expand_dims(jnp.asarray(waves), range(2, 2 + x.ndim))
+    return jnp.sin(jnp.pi * x) * jnp.sum(
+        height * jnp.cos(2 * jnp.pi * (cycles * x[None] + phase)), 0
+    )
+
+
+def _piecewise(waves: Array, at: Array, heights: Array, x: Array) -> Array:
+    at, heights = jnp.expand_dims(jnp.stack([at, heights]), range(2, 2 + x.ndim))
+    return _smooth(waves, x) + jnp.sum(heights * (jnp.where(x[None] >= at, 1, 0) - x[None]), 0)

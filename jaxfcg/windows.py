@@ -5,19 +5,22 @@ A reconstruction is a Fourier series divided by w. Any callable that maps an arr
 `Window` to say more about it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import i0e
+from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Inexact
 
 from jaxfcg import _checks
 from jaxfcg._pytree import Pytree
 from jaxfcg._quadrature import cis, fourier_integrals
 
-__all__ = ["Exponential", "Gaussian", "KaiserBessel", "Window"]
+__all__ = ["Exponential", "FreeForm", "Gaussian", "KaiserBessel", "Window"]
+
+_MOST_TERMS = 32  # of a `FreeForm`; the quadrature would not resolve many more
 
 
 class Window(Pytree):
@@ -154,6 +157,41 @@ class KaiserBessel(Window):
     def _peak(self) -> Array:
         """sinh(β)/β. Like every term above, it carries a factor e^−β against overflow."""
         return -jnp.expm1(-2 * self.beta) / (2 * self.beta)
+
+
+class FreeForm(Window):
+    """A window of any symmetric shape: log w is a Chebyshev series in the distance from the middle.
+
+    log w(x) = Σ_k c_k (T_k(4|x − ½| − 1) − T_k(−1)) / k for k ≥ 1, so w is positive whatever the
+    c_k, and w(½) = 1. One term gives every `Exponential`, and two every `Gaussian`.
+
+    Attributes:
+        coefficients: The c_k. Left out, eight zeros: a flat window to start tuning from.
+
+    >>> round(float(FreeForm([-0.5])(jnp.array(0.0))), 4)
+    0.3679
+    """
+
+    coefficients: ArrayLike | Sequence[float] = (0.0,) * 8
+    symmetric: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        c = _checks.numbers("coefficients", self.coefficients, real=True)
+        if c.ndim != 1 or not 1 <= len(c) <= _MOST_TERMS:
+            raise ValueError(
+                f"coefficients must be a row of 1 to {_MOST_TERMS} numbers, got shape {c.shape}"
+            )
+        _checks.finite("coefficients", c)
+        self._normalise(coefficients=c if c.dtype.kind == "f" else c.astype(float))
+
+    def __call__(self, x: Array) -> Array:
+        t = 4 * jnp.abs(x - 0.5) - 1
+        c = jnp.asarray(self.coefficients, t.dtype)
+        previous, term, total = jnp.ones_like(t), t, jnp.zeros_like(t)
+        for k in range(1, len(c) + 1):
+            total += c[k - 1] / k * (term - (-1) ** k)
+            previous, term = term, 2 * t * term - previous
+        return jnp.exp(total)
 
 
 class _Wrapped(Window):
