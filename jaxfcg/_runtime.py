@@ -1,4 +1,4 @@
-"""Control flow and warnings inside compiled code that stay cheap under `vmap`."""
+"""Control flow, indexing and warnings that stay cheap in compiled code, also under `vmap`."""
 
 import warnings
 from typing import Any
@@ -18,6 +18,11 @@ def anywhere(flag: Bool[Array, "..."]) -> Bool[Array, ""]:
 @anywhere.def_vmap
 def _anywhere_batched(size: int, batched: Any, flag: Array) -> tuple[Array, bool]:
     return anywhere(flag), False
+
+
+def take(array: Array, index: Array) -> Array:
+    """`array[index]` for indices known to be in range, without the checks on each."""
+    return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def warn_if(flag: Array, message: str, category: type[Warning]) -> None:

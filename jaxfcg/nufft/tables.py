@@ -13,9 +13,11 @@ import numpy as np
 from jaxtyping import Array, Complex, Float, Int
 
 from jaxfcg._pytree import Pytree, static
+from jaxfcg._runtime import take
 from jaxfcg.nufft.stencil import Stencil
 
 BLOCK = 4  # the grid's last axis must be a multiple of this
+LONGEST = 32  # XLA fuses a longer sum with nothing, and stores every product first
 _LEAST_ENTRIES = 1 << 18  # smaller problems gain less than the tables cost to compile
 _MOST_BYTES = 1 << 28
 
@@ -29,11 +31,19 @@ def worthwhile(stencil: Stencil) -> bool:
 
 
 class Tables(Pytree):
-    """The same map as `Stencil.spread`."""
+    """The same map as `Stencil.spread`.
 
-    samples: list[Int[Array, "blocks length"]]
-    weights: list[Float[Array, "blocks length BLOCK"]]
-    rows: Int[Array, " cells/BLOCK"]  # where each block is, in the tables' joined output
+    Attributes:
+        samples: One table of lists for each length. The last holds the surplus of long lists.
+        weights: The kernel's values for each entry.
+        rows: Where each block is in the other tables' joined output, after one row of zeros.
+        owners: The block that each row of the last table belongs to.
+    """
+
+    samples: list[Int[Array, "lists length"]]
+    weights: list[Float[Array, "lists length BLOCK"]]
+    rows: Int[Array, " blocks"]
+    owners: Int[Array, " surplus"]
     shape: tuple[int, ...] = static()
 
     @classmethod
@@ -41,45 +51,56 @@ class Tables(Pytree):
         """Transpose a concrete stencil."""
         blocks, samples, weights = _entries(jax.device_get(stencil))
         lengths = np.bincount(blocks, minlength=math.prod(stencil.shape) // BLOCK)
-        limits = _limits(lengths)
-        table = np.searchsorted(limits, lengths)
-        by_table = np.argsort(table, kind="stable")
-        rows = np.empty(len(lengths), np.int32)
-        rows[by_table] = np.arange(len(lengths))
-        ends = np.cumsum(limits[table[by_table]])
-
-        # Entry e of the sorted list goes to its block's first slot, plus its rank in the block.
-        order = np.argsort(blocks, kind="stable")
-        shift = (ends[rows] - limits[table]) - (np.cumsum(lengths) - lengths)
-        slots = np.arange(len(order)) + np.repeat(shift, lengths)
-        all_samples = np.zeros(ends[-1], np.int32)
-        all_weights = np.zeros((ends[-1], BLOCK), weights.dtype)
-        all_samples[slots], all_weights[slots] = samples[order], weights[order]
-
+        surplus = np.maximum(lengths - 1, 0) // LONGEST
+        heads = lengths - LONGEST * surplus
+        limits = _limits(heads)
+        table = np.searchsorted(limits, heads)
+        by_table = np.argsort(table.astype(np.uint8), kind="stable")
+        place = np.empty(len(lengths), np.int64)
+        place[by_table] = np.arange(len(lengths))
         counts = np.bincount(table, minlength=len(limits))
-        cuts = np.cumsum(counts * limits)[:-1]
-        pieces = list(
-            zip(
-                np.split(all_samples, cuts),
-                np.split(all_weights, cuts),
-                counts,
-                limits,
-                strict=True,
-            )
+
+        # Sorted by block, the entries form runs: a block's head, then its surplus. Each run goes
+        # to consecutive slots of one long array, which is then cut into the tables.
+        ends = np.cumsum(limits[table[by_table]])
+        head_slots = ends[place] - limits[table]
+        surplus_slots = ends[-1] + LONGEST * (np.cumsum(surplus) - surplus)
+        runs = np.stack([heads, lengths - heads], axis=1).ravel()
+        shifts = np.stack([head_slots, surplus_slots], axis=1).ravel() - (np.cumsum(runs) - runs)
+        source = np.full(ends[-1] + LONGEST * surplus.sum(), -1, np.int32)
+        source[np.arange(len(blocks)) + np.repeat(shifts, runs)] = _sorted_by(blocks)
+        all_samples, all_weights = samples.take(source), weights.take(source, axis=0)
+        all_weights[source < 0] = 0
+
+        shapes = [*zip(counts[1:], limits[1:], strict=True), (surplus.sum(), LONGEST)]
+        cuts = np.cumsum([math.prod(shape) for shape in shapes])[:-1]
+        parts = list(
+            zip(shapes, np.split(all_samples, cuts), np.split(all_weights, cuts), strict=True)
         )
         tables = cls(
-            [s.reshape(count, limit) for s, _, count, limit in pieces],
-            [w.reshape(count, limit, BLOCK) for _, w, count, limit in pieces],
-            rows,
+            [s.reshape(shape) for shape, s, _ in parts],
+            [w.reshape(*shape, BLOCK) for shape, _, w in parts],
+            np.maximum(place - counts[0] + 1, 0).astype(np.int32),
+            np.repeat(np.arange(len(lengths), dtype=np.int32), surplus),
             stencil.shape,
         )
         return jax.device_put(tables)
 
     def spread(self, samples: Complex[Array, " M"]) -> Complex[Array, "*shape"]:
         """Samples to the grid."""
-        tables = zip(self.samples, self.weights, strict=True)
-        sums = [(samples[index][:, :, None] * weights).sum(axis=1) for index, weights in tables]
-        return jnp.concatenate(sums)[self.rows].reshape(self.shape)
+        *heads, surplus = (
+            (take(samples, index)[:, :, None] * weights).sum(axis=1)
+            for index, weights in zip(self.samples, self.weights, strict=True)
+        )
+        grid = take(jnp.concatenate([jnp.zeros((1, BLOCK), surplus.dtype), *heads]), self.rows)
+        owned = grid.at[self.owners]
+        grid = owned.add(surplus, mode="promise_in_bounds", wrap_negative_indices=False)
+        return grid.reshape(self.shape)
+
+
+def _sorted_by(keys: np.ndarray) -> np.ndarray:
+    """A stable argsort. NumPy sorts plain integers several times faster."""
+    return np.sort(keys.astype(np.int64) << 32 | np.arange(len(keys))) & 0xFFFFFFFF
 
 
 def _entries(stencil: Stencil) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -106,12 +127,12 @@ def _entries(stencil: Stencil) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _limits(lengths: np.ndarray) -> np.ndarray:
-    """The tables' lengths, ascending: each takes in shorter lists while the padding stays small."""
-    values, counts = np.unique(lengths, return_counts=True)
+    """The tables' lengths, from 0 up: each takes in shorter lists while the padding stays small."""
+    values, counts = np.unique(lengths[lengths > 0], return_counts=True)
     allowance = 0.025 * lengths.sum()
     limits, padding = [values[-1]], 0
     for value, count in zip(values[::-1], counts[::-1], strict=True):
         padding += count * (limits[-1] - value)
         if padding > allowance:
             limits, padding = [*limits, value], 0
-    return np.array(limits[::-1])
+    return np.array([0, *limits[::-1]])
