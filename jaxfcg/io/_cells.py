@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from dataclasses import dataclass
 
 DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", None: "spaces"}
@@ -30,7 +31,7 @@ class Dialect:
     def split(self, line: str) -> list[str]:
         """The cells of a line, less a comment at its end and empty cells at its end."""
         if '"' not in line:
-            line = line.partition(" #")[0]
+            line = line.partition(" # ")[0]
         if self.delimiter is None:
             cells = [c.strip('"') for c in _TOKEN.findall(_SPACED_IMAGINARY.sub(r"\1", line))]
         elif '"' in line:
@@ -50,11 +51,12 @@ class Dialect:
         """The value of a cell, or None if it is not a number."""
         if "_" in cell or (self.decimal_comma and cell.endswith(",")):
             return None
-        cell = self.with_points(cell)
+        # Programs that write decimal commas often leave the points in complex numbers.
+        cell = cell if "," not in cell and cell.endswith(("i", "j", "j)")) else self.with_points(cell)
         try:
             return float(cell)
         except ValueError:
-            cell = cell.strip("'\u200b\ufeff").lower()
+            cell = unicodedata.normalize("NFKC", cell).strip("'\u200b\ufeff").lower()
         if cell in _WORDS:
             return _WORDS[cell]
         if not any(map(str.isdigit, cell)):

@@ -87,7 +87,7 @@ def setting(name: str) -> str | None:
 
 def split_unit(label: str) -> tuple[str, str]:
     """A column's name and unit, from the likes of "U(lambda)", "kx [1/m]" or "phase_deg"."""
-    label = label.strip()
+    label = unicodedata.normalize("NFKC", label).strip()
     if match := re.fullmatch(r"([^(\[]+)[(\[]([^()\[\]]*)[)\]]", label):
         return match[1].strip(" _"), match[2].strip()
     suffix = r"deg|degrees?|rad|radians?|db|jy|[kmg]?hz|[kmg]?lambda|wavelengths?|\w+/\w+"

@@ -20,14 +20,14 @@ def split_table(table: Named, option: str | None, notes: list[str]) -> list[Name
     values = table.values
     if option is None:
         imaginary = [bool(column.imag.any()) for column in values.T]
-        if len(imaginary) == 2 and not imaginary[0]:
+        if imaginary == [False, True] or (imaginary == [False] * 2 and _is_sweep(values[:, 0])):
             option = "k,data"
         elif imaginary == [False, False, True]:
             option = "kx,ky,data"
         elif imaginary == [False] * 3 and _is_sweep(values[:, 0]) and values[:, 1].min() < 0:
             option = "k,re,im"  # one frequency axis, and no amplitude
         else:
-            like = {3: "k,re,im", 4: "kx,ky,re,im", 5: "kx,ky,kz,re,im"}
+            like = {2: "k,data", 3: "k,re,im", 4: "kx,ky,re,im", 5: "kx,ky,kz,re,im"}
             raise FileError(
                 f"the {len(imaginary)} columns of {table.name} have no names; give them in order, "
                 f"as in --columns {like.get(len(imaginary), 'kx,ky,amp,phase(deg),sigma,-')}"
@@ -98,7 +98,7 @@ def complex_from(first: Named, second: Named, name: str, notes: list[str]) -> Na
 
 def _in_degrees(phase: Named) -> bool:
     unit = phase.unit.lower()
-    if unit in ("d", "°", "º") or unit.startswith("deg"):
+    if unit in ("d", "°", "o") or unit.startswith("deg"):
         return True
     values = phase.values[np.isfinite(phase.values)]
     largest = np.abs(values).max(initial=0)

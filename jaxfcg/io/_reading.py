@@ -145,4 +145,11 @@ def measure(
             item.weights = (item.weights > 0).astype(float)
         return item
     with np.errstate(all="ignore"):
-        return _selection.select(arrays, options, notes, need_data=need_data, known=known)
+        before = len(notes)
+        try:
+            return _selection.select(arrays, options, notes, known=known)
+        except FileError:
+            if need_data:
+                raise
+        notes[before:] = ["no data, only frequencies"]
+        return _selection.select(arrays, options, notes, need_data=False)

@@ -137,9 +137,11 @@ def _pair(
             "check that they belong together, or choose others with --freqs and --data"
         )
     if not found:
+        halves = [array for array in pool if role(array)[0] in _PARTS]
         raise FileError(
-            f"found no data among {_listed(_without(pool, *candidates) + candidates)}; add the "
-            "file that holds them, or choose them with --data NAME or --data REAL,IMAG"
+            f"found no data among {_listed(_without(pool, *candidates) + candidates)}"
+            + (f", and no other half for {plain(halves[0].name, 40)}" if halves else "")
+            + "; add the file that holds them, or choose them with --data NAME or --data REAL,IMAG"
         )
     best = found[min(found)]
     for what, remedy, arrays in (

@@ -10,6 +10,7 @@ from jaxfcg.io._guards import FileError, plain
 
 _MAX_COLUMNS = 4096
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 300, 50_000
+_SPREADSHEET_ERROR = re.compile(r'"?#(?:N/A|[A-Z/0]{3,6}[!?]|#+(?="?[,;\t|]))"?(?:[,;|\s]|$)')
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,9 @@ class Table:
 def is_row(line: str) -> bool:
     """Whether a line is neither blank nor a comment."""
     text = line.strip()
-    return bool(text.strip(',;|"\t \x1a')) and not text.lstrip('"').startswith(COMMENTS)
+    if text.lstrip('"').startswith(COMMENTS):
+        return bool(_SPREADSHEET_ERROR.match(text))
+    return bool(text.strip(',;|"\t \x1a'))
 
 
 def sniff(lines: list[str]) -> Table:

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import itertools
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
@@ -16,6 +17,7 @@ from jaxfcg.io._sniff import Table, is_row, sniff
 
 _BLOCK = 1 << 21
 _LONGEST_LINE = 1 << 17
+_SUMMARY = re.compile(r'\s*"?(?:(?:grand |sub)?totals?|sum|mean|average)\b', re.IGNORECASE)
 
 
 def read(path: Path, options: Options, notes: list[str]) -> list[Named]:
@@ -26,7 +28,7 @@ def read(path: Path, options: Options, notes: list[str]) -> list[Named]:
         rows = _Rows(table)
         for lines in itertools.chain([opening[table.start :]], blocks):
             rows.add(lines)
-    skipped = f"; skipped {rows.skipped} line(s) of text among them" if rows.skipped else ""
+    skipped = f"; skipped {rows.skipped} line(s) of text or totals" if rows.skipped else ""
     notes.append(f"{path.name}: {rows.count:,} rows, {table.dialect}{skipped}")
 
     columns = {index: np.concatenate(rows.parts.pop(index)) for index in list(rows.parts)}
@@ -96,6 +98,8 @@ class _Rows:
         dialect, kinds = self.table.dialect, self.table.kinds
         if kinds[0] is str:
             lines = list(filter(is_row, lines))
+            if any(map(_SUMMARY.match, lines)):
+                return None
         if dialect.decimal_comma:
             lines = dialect.with_points("\n".join(lines)).split("\n")
         dtype = [(str(i), "U1" if kind is str else kind) for i, kind in enumerate(kinds)]
@@ -131,7 +135,9 @@ class _Rows:
         return [np.array(column) for column in columns]
 
     def _is_remark(self, cells: list[str], values: list[complex | None]) -> bool:
-        """Whether a line is a repeated header or prose, as opposed to a damaged row."""
+        """Whether a line is a total, a repeated header or prose, as opposed to a damaged row."""
+        if not cells or _SUMMARY.match(cells[0]):
+            return True
         if any(value is not None for value in values):
             return False
         prose = len(cells) == 1 < len(self.table.kinds) and cells[0][0].isalpha()
