@@ -2,7 +2,7 @@
 
 from importlib import metadata
 
-from jaxfcg import sampling, signals, windows
+from jaxfcg import edges, sampling, signals, windows
 from jaxfcg._checks import SamplingWarning
 from jaxfcg.matrices import density, omega, psi
 from jaxfcg.methods import Banded, Compensation, Frame, Gridding
@@ -26,6 +26,7 @@ __all__ = [
     "coefficients",
     "compensation",
     "density",
+    "edges",
     "evaluate",
     "forward",
     "normal",

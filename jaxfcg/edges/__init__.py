@@ -1,0 +1,6 @@
+"""Jumps and edges, found from the samples themselves, and reconstruction without Gibbs ringing."""
+
+from jaxfcg.edges.concentration import edge_map, jump_function
+from jaxfcg.edges.piecewise import Jumps, locate, reconstruct
+
+__all__ = ["Jumps", "edge_map", "jump_function", "locate", "reconstruct"]

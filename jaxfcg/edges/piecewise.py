@@ -1,0 +1,255 @@
+"""Find a function's jumps, and reconstruct it with them.
+
+The search changes the size of its problem at every step, so it runs on the host, in NumPy and in
+double precision. Under `jit` and `vmap` it is reached through a callback, one item at a time.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array, Complex, Float, Int
+
+from jaxfcg import _checks, _inputs
+from jaxfcg._pytree import Pytree
+from jaxfcg.edges import samples, search
+from jaxfcg.edges.fitting import Fit
+from jaxfcg.spaces import Interval, Space
+
+
+class Jumps(Pytree):
+    """What `locate` returns. Each field has the data's batch axes first.
+
+    Errors are standard errors: the truth lies within 1.96 of them 95 times in 100. Slots beyond
+    `count` hold the interval's upper end as their location, and zero for the rest.
+
+    Attributes:
+        locations: Ascending, in the space's unit of length.
+        heights: f(ξ+) − f(ξ−). The imaginary parts are zero if the function was found to be real.
+        location_errors: Of `locations`.
+        height_errors: Of the real and of the imaginary part of `heights`.
+        count: How many jumps were found. If that exceeds the capacity, the highest were kept.
+    """
+
+    locations: Float[Array, "*batch K"]
+    heights: Complex[Array, "*batch K"]
+    location_errors: Float[Array, "*batch K"]
+    height_errors: Float[Array, "*batch K"]
+    count: Int[Array, "*batch"]
+
+
+def locate(
+    freqs: ArrayLike,
+    data: ArrayLike,
+    *,
+    space: Space | None = None,
+    sign: int = -1,
+    sample_weights: ArrayLike | None = None,
+    capacity: int | None = None,
+) -> Jumps:
+    """How many jumps a function has, where and how high, from its Fourier samples alone.
+
+    The function may be complex, may have kinks, and need not vanish at the interval's ends, which
+    are not reported. The noise, taken to be independent between samples, is estimated.
+
+    Args:
+        freqs: Shape (M,) or (*samples, 1), in cycles per unit of length, in any order.
+        data: Shape (*batch, *samples).
+        space: An `Interval` or a 1D `Grid` outside which the function is zero, if not (0, 1).
+            Its number of modes or pixels plays no part.
+        sign: The sign in the exponent of the forward transform.
+        sample_weights: Inverse variances, up to a factor; 0 flags a sample.
+        capacity: The number of slots in the result, which `jit` and `vmap` need to know. Left out,
+            it is the largest count in the batch.
+
+    >>> freqs = sampling.jittered(64)
+    >>> jumps = locate(freqs, signals.example2.samples(freqs))
+    >>> [round(x, 4) for x in jumps.locations.tolist()]
+    [0.125, 0.25, 0.375, 0.5625, 0.6875, 0.875]
+    """
+    task, inputs = _pose(freqs, data, space, sign, sample_weights)
+    slots = None if capacity is None else _checks.count("capacity", capacity)
+
+    def run(*inputs: np.ndarray) -> Jumps:
+        found = [task.jumps(fit) for fit in task.fits(*inputs)]
+        return task.padded(found, max(map(len, found), default=0) if slots is None else slots)
+
+    if slots is None and _checks.is_traced(inputs):
+        raise TypeError(
+            "under jit and vmap the result's size cannot depend on the data; pass capacity=, the "
+            "most jumps to report, and read how many were found from .count"
+        )
+    return _on_host(run, inputs, lambda: task.padded(None, slots or 0))
+
+
+def reconstruct(
+    freqs: ArrayLike,
+    data: ArrayLike,
+    x: ArrayLike,
+    *,
+    space: Space | None = None,
+    sign: int = -1,
+    sample_weights: ArrayLike | None = None,
+) -> Complex[Array, "..."]:
+    """A piecewise smooth function at the points `x`, without Gibbs ringing.
+
+    Modes, ramps and steps at the breaks that `locate` finds are solved for together, in numbers
+    that the data choose. The other arguments are those of `locate`. The result has shape
+    (*batch, *x.shape), and is zero outside the space. It runs under `jit` and `vmap`.
+
+    >>> freqs = sampling.jittered(64)
+    >>> values = reconstruct(freqs, signals.example2.samples(freqs), [0.126, 0.249])
+    >>> [round(v, 3) for v in values.real.tolist()]
+    [1.5, 1.5]
+    """
+    task, inputs = _pose(freqs, data, space, sign, sample_weights)
+    points = _checks.numbers("x", x, real=True)
+    _checks.finite("x", points)
+    shape = task.batch + points.shape
+
+    def run(x: np.ndarray, *inputs: np.ndarray) -> np.ndarray:
+        values = [task.values(search.with_all_modes(fit), x) for fit in task.fits(*inputs)]
+        return np.array(values, task.complex).reshape(shape)
+
+    return _on_host(run, (points, *inputs), lambda: np.empty(shape, task.complex))
+
+
+@dataclass(frozen=True)
+class _Task:
+    """What is known before the values are, and the way between the user's units and the fit's."""
+
+    space: Space
+    sign: int
+    batch: tuple[int, ...]
+    real: np.dtype
+
+    @property
+    def complex(self) -> np.dtype:
+        return np.result_type(self.real, np.complex64)
+
+    def fits(self, freqs: np.ndarray, data: np.ndarray, weights: np.ndarray) -> Any:
+        """Yield the best fit to each item."""
+        eps = max(_precision(freqs), _precision(data))
+        data = data.reshape(-1, len(freqs)).astype(complex)
+        self.check(freqs, data.reshape(*self.batch, len(freqs)), weights)
+        u, weights = self.cycles(freqs), weights.astype(float)
+        for item in data:
+            centre = self.space.centre[0] / self.space.fov[0]
+            yield search.search(samples.prepare(u, item, weights, centre, eps))
+
+    def cycles(self, freqs: Any) -> np.ndarray:
+        """Frequencies in cycles per interval, under exp(−2πi λx)."""
+        return (np.asarray(freqs, float) - self.space.carrier[0]) * (-self.sign * self.space.fov[0])
+
+    def check(self, freqs: Any, data: Any, weights: Any) -> None:
+        """Check whichever values are concrete."""
+        _checks.finite("freqs", freqs)
+        _checks.finite("sample_weights", weights, "use 0 to flag a sample")
+        if _checks.is_traced(weights):
+            return
+        weights = np.asarray(weights)
+        if np.any(weights < 0):
+            raise ValueError("sample_weights are inverse variances and cannot be negative; 0 flags")
+        if not _checks.is_traced(data):
+            remedy = "remove those samples, or flag them with sample_weights=0"
+            _checks.finite("data", np.where(weights > 0, np.asarray(data), 0), remedy)
+        if not _checks.is_traced(freqs):
+            samples.check_coverage(self.cycles(freqs)[weights > 0])
+
+    def jumps(self, fit: Fit) -> np.ndarray:
+        """A row for each jump, with the fields of `Jumps` as columns."""
+        length, (place, height) = self.space.fov[0], fit.errors
+        x, unit = self.space.centre[0] + length * fit.model.breaks, fit.samples.unit / length
+        columns = [x, fit.heights * unit * self._wave(x), place * length, height * unit]
+        return np.stack([column[fit.model.jumps] for column in columns], axis=1)
+
+    def padded(self, found: list[np.ndarray] | None, slots: int) -> Jumps:
+        """The items' jumps in arrays of one size."""
+        table = np.zeros((int(np.prod(self.batch)), slots, 4), complex)
+        table[..., 0] = self.space.centre[0] + self.space.fov[0] / 2
+        counts = np.zeros(len(table), np.int32)
+        for item, rows in enumerate(found or []):
+            kept = np.sort(np.argsort(-np.abs(rows[:, 1]))[:slots])
+            table[item, : len(kept)], counts[item] = rows[kept], len(rows)
+        x, heights, *errors = np.moveaxis(table.reshape(*self.batch, slots, 4), -1, 0)
+        x, place, height = (column.real.astype(self.real) for column in (x, *errors))
+        fields: Any = (x, heights.astype(self.complex), place, height, counts.reshape(self.batch))
+        return Jumps(*fields)
+
+    def values(self, fit: Fit, x: np.ndarray) -> np.ndarray:
+        """The fitted function at the user's points."""
+        slack, x = 4 * _precision(x), x.astype(float).ravel()
+        centre, length = self.space.centre[0], self.space.fov[0]
+        inside = np.abs(x - centre) <= length / 2 + slack * (abs(centre) + length)
+        values = fit.values(np.clip((x - centre) / length, -0.5, 0.5))
+        return np.where(inside, values * (fit.samples.unit / length) * self._wave(x), 0)
+
+    def _wave(self, x: np.ndarray) -> np.ndarray:
+        return np.exp(-2j * np.pi * self.sign * self.space.carrier[0] * x)
+
+
+def _pose(
+    freqs: Any, data: Any, space: Any, sign: int, sample_weights: Any
+) -> tuple[_Task, tuple[Any, Any, Any]]:
+    """Check the arguments, and flatten the samples' axes."""
+    space = Interval(0) if space is None else space
+    if not isinstance(space, Space):
+        raise TypeError(f"space must be like Interval(m, bounds=(start, stop)), got {space!r}")
+    freqs = _checks.numbers("freqs", freqs)
+    if space.ndim != 1 or (freqs.ndim > 1 and freqs.shape[-1] in (2, 3)):
+        raise ValueError(
+            f"jumps are located in one dimension, but freqs has shape {freqs.shape} and the space "
+            f"is {space.ndim}D; for an image, use edge_map"
+        )
+    if _checks.is_traced(sign) or np.ndim(sign) != 0 or sign not in (-1, 1):
+        raise ValueError(f"sign must be -1 or +1, got {sign!r}")
+    flat, shape = _inputs.coordinates("freqs", freqs, space)
+    data = _checks.numbers("data", data)
+    batch = data.shape[: max(data.ndim - len(shape), 0)]
+    if data.shape != batch + shape:
+        raise ValueError(
+            f"data has shape {data.shape}, but must end in {shape}, the shape of the samples in "
+            "freqs; batch axes go first"
+        )
+    weights = 1.0 if sample_weights is None else sample_weights
+    weights = _checks.numbers("sample_weights", weights, real=True)
+    inputs = (
+        flat[:, 0],
+        data.reshape(*batch, len(flat)),
+        _checks.per_sample("sample_weights", weights, shape),
+    )
+    task = _Task(space, int(sign), batch, _checks.real_dtype(flat))
+    task.check(*inputs)
+    return task, inputs
+
+
+def _precision(array: np.ndarray) -> float:
+    inexact = jax.numpy.issubdtype(array.dtype, np.inexact)
+    return float(jax.numpy.finfo(array.dtype if inexact else float).eps)
+
+
+def _on_host(function: Callable[..., Any], inputs: tuple, template: Callable[[], Any]) -> Any:
+    """Apply a NumPy function: directly, or by a callback whose result is like `template()`."""
+
+    def on_arrays(*inputs: Any) -> Any:
+        return function(*map(np.asarray, inputs))
+
+    if not _checks.is_traced(inputs):
+        return jax.device_put(on_arrays(*inputs))
+    like = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), template())
+
+    @jax.custom_jvp
+    def call(*inputs: Any) -> Any:
+        return jax.pure_callback(on_arrays, like, *inputs, vmap_method="sequential")
+
+    @call.defjvp
+    def no_derivative(primals: Any, tangents: Any) -> Any:
+        raise TypeError(
+            "the search for jumps has no derivative; pass it jax.lax.stop_gradient of its inputs, "
+            "or differentiate jump_function instead"
+        )
+
+    return call(*inputs)

@@ -1,0 +1,22 @@
+"""The width ε of the jump function's bumps, when none is given."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxfcg.planning import Plan
+
+
+def default_epsilon(plan: Plan) -> Float[Array, ""]:
+    """ε_n = 1.5/n, at which the transform of exp(−5x²) has fallen to 1% at the band's edge."""
+    return 1.5 / highest_frequency(plan)
+
+
+def highest_frequency(plan: Plan) -> Float[Array, ""]:
+    """n: how far both samples and modes reach along every axis, in cycles per longest side."""
+    space, problem = plan.space, plan._problem
+    sampled = jnp.max(jnp.where(problem.live[:, None], jnp.abs(problem.freqs), 0), axis=0)
+    modes = np.array(space._modes(space.shape), plan.dtype) / 2
+    stretch = (max(space.fov) / np.array(space.fov)).astype(plan.dtype)
+    return jax.lax.stop_gradient(jnp.min(jnp.minimum(sampled, modes) * stretch))
