@@ -2,8 +2,9 @@
 
 from importlib import metadata
 
-from jaxfcg import edges, sampling, signals, windows
+from jaxfcg import edges, interop, io, sampling, signals, windows
 from jaxfcg._checks import SamplingWarning
+from jaxfcg.io.saved import load, save
 from jaxfcg.matrices import density, omega, psi
 from jaxfcg.methods import Banded, Compensation, Frame, Gridding
 from jaxfcg.operators import adjoint, evaluate, forward, normal
@@ -29,12 +30,16 @@ __all__ = [
     "edges",
     "evaluate",
     "forward",
+    "interop",
+    "io",
+    "load",
     "normal",
     "omega",
     "plan",
     "psi",
     "reconstruct",
     "sampling",
+    "save",
     "signals",
     "solve",
     "windows",

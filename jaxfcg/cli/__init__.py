@@ -12,6 +12,7 @@ from jaxfcg.cli import _app
 COMMANDS = {
     "demo": "jaxfcg.cli.demo",
     "reconstruct": "jaxfcg.cli.reconstruct",
+    "plan": "jaxfcg.cli.plan",
     "info": "jaxfcg.cli.info",
 }
 """Each subcommand's name, and the module whose `command` function it runs."""

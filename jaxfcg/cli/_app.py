@@ -17,6 +17,7 @@ import typer
 
 import jaxfcg
 from jaxfcg._checks import ENABLE_X64
+from jaxfcg.cli import _cache
 from jaxfcg.io._guards import plain
 
 _EXPECTED = (ValueError, TypeError, MemoryError, OSError, ImportError)
@@ -49,7 +50,8 @@ def run(commands: dict[str, str], args: list[str]) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = _show_once()
-            status = app(args or ["--help"], prog_name="jaxfcg", standalone_mode=False)
+            with _cache.kept():
+                status = app(args or ["--help"], prog_name="jaxfcg", standalone_mode=False)
         return status if isinstance(status, int) else 0
     except Exception as error:
         if os.environ.get("JAXFCG_TRACEBACK"):
@@ -101,7 +103,10 @@ def _top(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Recover functions and images from non-uniform Fourier samples."""
+    """Recover functions and images from non-uniform Fourier samples.
+
+    Compiled code is kept in your cache folder. Set JAXFCG_CACHE to another folder, or to off.
+    """
 
 
 def _with_groups(command: Callable[..., Any]) -> Callable[..., Any]:

@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from pathlib import Path
+from typing import Annotated, Literal
 
 import numpy as np
 import typer
@@ -10,8 +11,10 @@ from tqdm import tqdm
 
 import jaxfcg as fcg
 from jaxfcg import io
-from jaxfcg.cli.options import Inputs, Out, Recipe
-from jaxfcg.io import Samples, _reading, _writing
+from jaxfcg.cli.options import Inputs, Out, Recipe, say
+from jaxfcg.io import Samples, _planned, _reading, _writing, saved
+
+Planner = Callable[[Samples], fcg.Plan]
 
 
 def command(
@@ -21,6 +24,9 @@ def command(
     combine: Annotated[
         Literal["none", "rss"], typer.Option(help="Join coils by their root sum of squares.")
     ] = "none",
+    plan: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Use what `jaxfcg plan` saved.")
+    ] = None,
 ) -> None:
     """Reconstruct a function or an image from files.
 
@@ -28,13 +34,16 @@ def command(
     """
     start = time.perf_counter()
     recipe.make_method(), recipe.make_window()
-    _writing.check_output(out, None, _reading.every_part(_reading.locate_all(inputs.files)))
-    samples = inputs.read()
+    files = _reading.every_part(_reading.locate_all(inputs.files))
+    _writing.check_output(out, None, files if plan is None else (*files, plan))
+    samples, make_plan = (
+        (inputs.read(), recipe.plan) if plan is None else _open(plan, inputs, recipe)
+    )
     found = _writing.check_output(out, samples.space.ndim, samples.files)
     if combine == "rss" and "coil" not in samples.axes and "batch" in samples.axes:
         raise ValueError("--combine cannot tell which axis runs over coils; give --coil-axis")
 
-    values = _solve(samples, recipe.plan)
+    values = _solve(samples, make_plan)
     if combine == "rss":
         values = _root_sum_of_squares(values, samples.axes)
     io.write(out, values, samples)
@@ -43,7 +52,23 @@ def command(
     print(f"wrote {out}: {kind} of shape {values.shape}, in {time.perf_counter() - start:.1f} s")
 
 
-def _solve(samples: Samples, make_plan: Callable[[Samples], Any]) -> np.ndarray:
+def _open(path: Path, inputs: Inputs, recipe: Recipe) -> tuple[Samples, Planner]:
+    """Load a plan, and read the files for it."""
+    settled = [name for name in _planned.SETTLED if getattr(inputs, name) is not None]
+    if clashing := [*settled, *recipe.given()]:
+        raise ValueError(
+            f"--{clashing[0]} is settled by the saved plan; leave it out, or give it to `jaxfcg plan`"
+        )
+    opened = saved.read(path)
+    print(f"plan: {type(opened.plan.method).__name__} on {opened.plan.space}")
+    if opened.rebuilt:
+        print("another release saved it, so it was planned anew; `jaxfcg plan` makes a quick one")
+    samples = _planned.read_for(opened, inputs.files, inputs.options)
+    say(samples.notes)
+    return samples, lambda frame: opened.plan
+
+
+def _solve(samples: Samples, make_plan: Planner) -> np.ndarray:
     """Reconstruct every frame, and report on the fit."""
     frames, results = samples.frames(), []
     for frame in tqdm(frames, unit="frame", leave=False, disable=None if frames[1:] else True):

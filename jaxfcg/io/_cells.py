@@ -52,7 +52,9 @@ class Dialect:
         if "_" in cell or (self.decimal_comma and cell.endswith(",")):
             return None
         # Programs that write decimal commas often leave the points in complex numbers.
-        cell = cell if "," not in cell and cell.endswith(("i", "j", "j)")) else self.with_points(cell)
+        cell = (
+            cell if "," not in cell and cell.endswith(("i", "j", "j)")) else self.with_points(cell)
+        )
         try:
             return float(cell)
         except ValueError:

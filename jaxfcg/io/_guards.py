@@ -32,7 +32,7 @@ def check_size(what: str, claimed: int, held: float | None = None) -> None:
 
 
 @contextmanager
-def parsing(kind: str) -> Iterator[None]:
+def parsing(kind: str, remedy: str = "check its suffix, or export it again") -> Iterator[None]:
     """Turn whatever a library raises on a damaged file into one `FileError`."""
     try:
         with warnings.catch_warnings():
@@ -42,9 +42,7 @@ def parsing(kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         reason = plain(str(error), 120) or type(error).__name__
-        raise FileError(
-            f"not a readable {kind} file ({reason}); check its suffix, or export it again"
-        ) from error
+        raise FileError(f"not a readable {kind} file ({reason}); {remedy}") from error
 
 
 def require(module: str, extra: str) -> ModuleType:

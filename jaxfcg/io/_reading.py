@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxfcg.io import _formats, _geometry, _selection
+from jaxfcg.io import _formats, _resolving, _selection
 from jaxfcg.io._atomic import PathLike
 from jaxfcg.io._guards import FileError, plain
 from jaxfcg.io._records import Measurement, Named, Options, Samples
@@ -70,8 +70,7 @@ def read_samples(paths: Iterable[PathLike], options: Options, need_data: bool = 
 
 def resolve(found: Measurement, options: Options, notes: list[str], files: list[Path]) -> Samples:
     """Give a measurement from `files` its space."""
-    with np.errstate(all="ignore"):
-        return _geometry.resolve(found, options, notes, every_part(files))
+    return _resolving.resolve(found, options, notes, every_part(files))
 
 
 def every_part(files: Iterable[Path]) -> tuple[Path, ...]:

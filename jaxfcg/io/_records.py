@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from jaxfcg.io import _units
 from jaxfcg.io._guards import plain
 from jaxfcg.spaces import Grid, Interval
 
@@ -90,6 +91,11 @@ class Measurement:
     thickness: float | None = None
     sky: Sky | None = None
     fault: str = ""
+
+    def unit(self, options: Options) -> _units.Frequency:
+        """The unit of `freqs`."""
+        text = self.units if self.converted or options.units is None else options.units
+        return _units.Frequency() if text is None else _units.required(text)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from jaxfcg.io._parts import role
 from jaxfcg.io._records import Measurement, Named, Options, Sky
 
 _MAX_CANDIDATES = 64
+_PLANNED = "the plan's"
 _PARTS = ("real", "imag", "amplitude", "phase")
 
 
@@ -93,14 +94,14 @@ def _frequencies(
     if parts:
         joined = parts[0] if len(parts) == 1 else _parts.join_coordinates(parts)
         return _without(pool, *parts), [joined]
-    if named := _best_named(pool, "freqs"):
+    if (named := _best_named(pool, "freqs")) and (known is None or len(pool) > 1):
         # Beside a trajectory, a complex "k" is k-space data.
         likelier = [a for a in named if _names.key(a.name) != "k" or a.values.dtype.kind != "c"]
         return pool, likelier or named
     if known is not None:
         axes = (*[""] * (known.ndim - 1), "coordinate")
         order = pool[0].order if pool else "C"
-        return pool, [Named("the plan's", known, axes=axes, order=order)]
+        return pool, [Named(_PLANNED, known, axes=axes, order=order)]
     # Some call the trajectory "kspace", so a real array of that name may be it.
     unnamed = [array for array in pool if role(array)[0] is None]
     real = [a for a in pool if _names.key(a.name) == "kspace" and a.values.dtype.kind != "c"]
@@ -131,6 +132,11 @@ def _pair(
                 if not partners and not need:
                     zeros = Fit(np.broadcast_to(np.complex64(0), pattern.shape), (), "")
                     found.setdefault((True, True, tier), []).append((pattern, None, zeros))
+    if not found and tried and tried[0].name == _PLANNED:
+        raise FileError(
+            f"the data, {tried[1]}, do not have the plan's {tried[0].values.shape[:-1]} samples; "
+            "make a plan for their trajectory, or choose other data with --data"
+        )
     if not found and tried:
         raise FileError(
             f"the frequencies, {tried[0]}, and the data, {tried[1]}, do not have the same samples; "

@@ -4,6 +4,9 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from jaxfcg.io._guards import FileError, plain
 
@@ -64,6 +67,26 @@ def required(text: str) -> Frequency:
     if (found := frequency(text)) is None:
         raise FileError(f"--units must be {CHOICES}; got '{plain(text, 30)}'")
     return found
+
+
+def conversion(
+    given: Frequency, unit: str | None, shape: Any, fov: Any
+) -> tuple[np.ndarray, str | None]:
+    """What turns frequencies into cycles per unit of a space, and the name of that unit."""
+    factor: Any = 1.0
+    if given.per == "pixel" and shape is None:
+        raise FileError("frequencies per pixel need a grid of pixels; give --shape and no --bounds")
+    if given.per in ("pixel", "fov"):
+        factor = np.divide(shape if given.per == "pixel" else 1, fov)
+    elif given.named is None:
+        # Nobody counts cycles per arcsecond: beside an angle, bare frequencies are wavelengths.
+        factor = in_base(unit, "rad") or 1.0
+    elif unit is not None and (factor := ratio(unit, given.named)) is None:
+        raise FileError(
+            f"the frequencies are per {given.named}, which does not go with a size in {unit}; "
+            "change the unit of --fov or --bounds, or give --units"
+        )
+    return np.atleast_1d(given.cycles * factor), unit or given.named
 
 
 def describe(given: Frequency, unit: str | None) -> str:

@@ -28,22 +28,27 @@ def read(path: Path, options: Options, notes: list[str]) -> list[Named]:
 
 def _read_archive(file: IO[bytes], size: int) -> list[Named]:
     with zipfile.ZipFile(file) as archive:
+        if "plan.json" in archive.namelist():
+            raise FileError("is a saved plan; give it to `jaxfcg reconstruct` as --plan")
         wanted, total = [], 0
         for member in archive.infolist():
-            if member.filename.endswith(".npy"):
-                ratio = 1 if member.compress_type == zipfile.ZIP_STORED else MAX_DEFLATE
-                held = min(member.file_size, ratio * min(member.compress_size, size))
-                with archive.open(member) as stream:
-                    claimed = _claim(stream, member.filename, held)
-                if claimed is not None:
-                    wanted.append(member)
-                    total += claimed
+            if member.filename.endswith(".npy") and (claimed := claim_in(archive, member, size)):
+                wanted.append(member)
+                total += claimed
         check_size("the archive", total)
         arrays = []
         for member in wanted:
             with archive.open(member) as stream:
                 arrays.append(Named(member.filename[:-4], np.lib.format.read_array(stream)))
         return arrays
+
+
+def claim_in(archive: zipfile.ZipFile, member: zipfile.ZipInfo, size: int) -> int | None:
+    """`_claim`, for a member of an archive of `size` bytes."""
+    ratio = 1 if member.compress_type == zipfile.ZIP_STORED else MAX_DEFLATE
+    held = min(member.file_size, ratio * min(member.compress_size, size))
+    with archive.open(member) as stream:
+        return _claim(stream, member.filename, held)
 
 
 def _claim(stream: IO[bytes], what: str, held: int) -> int | None:

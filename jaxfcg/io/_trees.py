@@ -1,0 +1,150 @@
+"""Objects as JSON and arrays, and back, without running anything that a file names.
+
+There are two encodings. That of `describe` lasts: it holds public classes by name and arguments.
+That of `encode` holds any of the package's dataclasses field by field, for this very code.
+"""
+
+import dataclasses
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxfcg import methods, spaces, windows
+
+_PLAIN = (bool, int, float, str, type(None))
+_PUBLIC = {
+    "space": (spaces, spaces.Space),
+    "method": (methods, methods.Method),
+    "window": (windows, windows.Window),
+}
+PARTS = tuple(_PUBLIC)
+
+Arrays = dict[str, np.ndarray]
+Fetch = Callable[[str], np.ndarray]
+
+
+def kinds(part: str) -> dict[str, type]:
+    """The public classes of a space, a method or a window, by name."""
+    module, base = _PUBLIC[part]
+    found = {name: getattr(module, name) for name in module.__all__}
+    return {n: c for n, c in found.items() if isinstance(c, type) and base in c.__mro__[1:]}
+
+
+def describe(part: str, value: Any, arrays: Arrays) -> dict[str, Any]:
+    """The class and arguments of a space, a method or a window. Arrays go into `arrays`."""
+    kind = type(value).__name__
+    if kinds(part).get(kind) is not type(value):
+        raise ValueError(
+            f"a plan with a {part} of your own cannot be saved, since a file holds no code; use "
+            f"one of {', '.join(kinds(part))}, or save the frequencies and plan again"
+        )
+    described: dict[str, Any] = {"kind": kind}
+    for field in dataclasses.fields(value):
+        argument, name = getattr(value, field.name), f"{part}.{field.name}"
+        if callable(argument):
+            raise ValueError(
+                f"a plan whose {name} is a function cannot be saved, since a file holds no code; "
+                "use a built-in one by its name, or save the frequencies and plan again"
+            )
+        if isinstance(argument, jax.Array | np.ndarray) and argument.ndim:
+            arrays[name], described[field.name] = np.asarray(argument), {"array": name}
+        else:
+            described[field.name] = np.asarray(argument).tolist()
+    return described
+
+
+def construct(part: str, described: dict[str, Any], fetch: Fetch) -> Any:
+    """The inverse of `describe`, with all the checks of the class."""
+    arguments = {
+        name: fetch(value["array"]) if isinstance(value, dict) else value
+        for name, value in described.items()
+    }
+    kind = kinds(part).get(name := arguments.pop("kind"))
+    if kind is None:
+        raise NotImplementedError(f"the {part} {name}")
+    if unknown := set(arguments) - {field.name for field in dataclasses.fields(kind)}:
+        raise NotImplementedError(f"{name}({min(unknown)}=...)")
+    return kind(**arguments)
+
+
+def encode(tree: Any, arrays: Arrays, prefix: str) -> Any:
+    """A tree of the package's dataclasses as JSON. An array that it holds twice is stored once."""
+    names: dict[int, str] = {}
+
+    def visit(node: Any) -> Any:
+        if type(node) in _PLAIN:
+            return node
+        if isinstance(node, jax.Array | np.ndarray | np.generic):
+            if id(node) not in names:
+                names[id(node)] = f"{prefix}{len(names)}"
+                arrays[names[id(node)]] = np.asarray(node)
+            if isinstance(node, jax.Array):
+                return {"weak" if jax.typeof(node).weak_type else "device": names[id(node)]}
+            return {"scalar" if isinstance(node, np.generic) else "host": names[id(node)]}
+        if type(node) in (list, tuple):
+            return {type(node).__name__: [visit(item) for item in node]}
+        if type(node) is dict:
+            return {"dict": [visit(item) for item in node.items()]}
+        if isinstance(node, np.dtype):
+            return {"dtype": node.name}
+        fields = {name: visit(getattr(node, name)) for name in _fields(type(node))}
+        return {"object": [type(node).__module__, type(node).__name__, fields]}
+
+    return visit(tree)
+
+
+def decode(encoded: Any, fetch: Fetch) -> Any:
+    """The inverse of `encode`."""
+    arrays: dict[str, Any] = {}
+
+    def visit(node: Any) -> Any:
+        if not isinstance(node, dict):
+            return node
+        ((tag, content),) = node.items()
+        if tag in _CONTAINERS:
+            return _CONTAINERS[tag](map(visit, content))
+        if tag == "dtype":
+            return np.dtype(content)
+        if tag != "object":
+            if content not in arrays:
+                arrays[content] = _ARRAYS[tag](fetch(content))
+            return arrays[content]
+        module, name, fields = content
+        kind = vars(sys.modules[module])[name]
+        values = {field: visit(fields[field]) for field in _fields(kind)}
+        if issubclass(kind, tuple):
+            return kind(**values)
+        made = object.__new__(kind)
+        made.__dict__.update(values)
+        return made
+
+    return visit(encoded)
+
+
+def _fields(kind: Any) -> list[str]:
+    if isinstance(kind, type) and kind.__module__.startswith("jaxfcg."):
+        if dataclasses.is_dataclass(kind):
+            return [field.name for field in dataclasses.fields(kind)]
+        if hasattr(kind, "_fields"):
+            return list(kind._fields)
+    raise TypeError(f"a plan's tables must be dataclasses of jaxfcg and arrays, not {kind}")
+
+
+def _weak(values: np.ndarray) -> jax.Array:
+    """An array that takes the precision of its partner in arithmetic, as Python's numbers do."""
+    if not values.ndim:
+        return jax.device_put(values.item())
+    return jnp.full(values.shape, values.dtype.type(0).item()).at[...].set(jnp.asarray(values))
+
+
+_CONTAINERS: dict[str, Any] = {"list": list, "tuple": tuple, "dict": dict}
+_ARRAYS: dict[str, Any] = {
+    "device": jax.device_put,
+    "weak": _weak,
+    "host": np.asarray,
+    "scalar": lambda values: values[()],
+}

@@ -1,0 +1,180 @@
+"""Saved plans: a zip archive of JSON and .npy files, as docs/saved-plans.md lays it out.
+
+The definition is what `plan` was given, and every later release must read it. The tables are what
+`plan` computed. They are a cache, stamped with a digest of the definition and of this code.
+"""
+
+import functools
+import hashlib
+import json
+import os
+import zipfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+import jaxfcg
+from jaxfcg import _checks, planning
+from jaxfcg.io import _trees, npy
+from jaxfcg.io._atomic import PathLike, atomic
+from jaxfcg.io._guards import FileError, parsing, plain
+from jaxfcg.planning import Plan
+
+FORMAT, VERSION = "jaxfcg plan", 1
+_DEFINITION, _TABLES, _TREE = "plan.json", "tables/", "tables/tree.json"
+_MOST_JSON = 1 << 22
+
+
+class Opened(NamedTuple):
+    """A plan, whether its tables were computed anew, and how `jaxfcg plan` read its files."""
+
+    plan: Plan
+    rebuilt: bool
+    reading: dict[str, Any]
+
+
+def save(path: PathLike, plan: Plan) -> None:
+    """Write a plan to a file, whole or not at all, for `load` in this or any later release.
+
+    The file holds no code, so the plan's window and filter must be built-in ones.
+    """
+    if isinstance(path, Plan):
+        raise TypeError("the path comes first: save(path, plan)")
+    if not isinstance(plan, Plan):
+        raise TypeError(f"save takes a plan from plan(freqs, space), got {type(plan).__name__}")
+    write(path, plan, {})
+
+
+def load(path: PathLike) -> Plan:
+    """Read a plan that `save` or `jaxfcg plan` wrote.
+
+    A file from another release is planned again from its definition, which takes as long as
+    `plan` does. Save the result to load it quickly from then on.
+    """
+    return read(path).plan
+
+
+def write(
+    path: PathLike, plan: Plan, reading: dict[str, Any], inputs: Iterable[PathLike] = ()
+) -> None:
+    """`save`, with a record of how the frequencies were read."""
+    if _checks.is_traced(plan):
+        raise TypeError("a plan cannot be saved inside jit, vmap or grad; return it, then save it")
+    if plan._problem.freqs.ndim != 2:
+        raise ValueError(
+            "this is a batch of plans from vmap; save each, as in "
+            "jax.tree.map(lambda leaf: leaf[0], plans)"
+        )
+    arrays = {"freqs": np.asarray(plan.freqs)}
+    if plan.sample_weights is not None:
+        arrays["sample_weights"] = np.asarray(plan.sample_weights)
+    definition = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": jaxfcg.__version__,
+        **{part: _trees.describe(part, getattr(plan, part), arrays) for part in _trees.PARTS},
+        "sign": plan.sign,
+        "dtype": plan.dtype.name,
+        "weighted": plan.sample_weights is not None,
+        "reading": reading,
+    }
+    tree = _trees.encode(plan, arrays, _TABLES)
+    with atomic(path, inputs) as draft, zipfile.ZipFile(draft, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_DEFINITION), json.dumps(definition, indent=1))
+        for name, values in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
+                np.lib.format.write_array(stream, values, allow_pickle=False)
+        tables = {"stamp": _stamp(archive), "tree": tree}
+        archive.writestr(zipfile.ZipInfo(_TREE), json.dumps(tables))
+
+
+def read(path: PathLike) -> Opened:
+    """`load`, with what else the file says."""
+    if not Path(path).is_file():
+        raise FileNotFoundError(f"{path} is not a file; check the name and the folder")
+    try:
+        with (
+            parsing("plan", "copy it again, or make the plan again"),
+            zipfile.ZipFile(path) as archive,
+        ):
+            definition = _definition(archive)
+            reading = dict(definition.get("reading", {}))
+            fetch = functools.partial(_array, archive, os.path.getsize(path))
+            arguments = _arguments(definition, fetch)
+            tables = _json(archive, _TREE) if _TREE in archive.namelist() else {}
+            if tables.get("stamp") == _stamp(archive):
+                return Opened(
+                    planning.check_plan(_trees.decode(tables["tree"], fetch)), False, reading
+                )
+    except FileError as error:
+        raise FileError(f"{path}: {error}") from error.__cause__
+    return Opened(planning.plan(**arguments), True, reading)
+
+
+def _definition(archive: zipfile.ZipFile) -> dict[str, Any]:
+    definition = _json(archive, _DEFINITION) if _DEFINITION in archive.namelist() else {}
+    if definition.get("format") != FORMAT:
+        raise FileError("is not a saved plan; make one with `jaxfcg plan` or jaxfcg.save")
+    if definition["version"] > VERSION:
+        raise _newer(f"version {definition['version']} of the format", definition)
+    if jax.dtypes.canonicalize_dtype(definition["dtype"]) != definition["dtype"]:
+        raise FileError(
+            'holds a plan in double precision; call jax.config.update("jax_enable_x64", True) first'
+        )
+    return definition
+
+
+def _arguments(definition: dict[str, Any], fetch: _trees.Fetch) -> dict[str, Any]:
+    try:
+        parts = {part: _trees.construct(part, definition[part], fetch) for part in _trees.PARTS}
+    except NotImplementedError as error:
+        raise _newer(str(error), definition) from None
+    return {
+        "freqs": fetch("freqs"),
+        **parts,
+        "sign": definition["sign"],
+        "sample_weights": fetch("sample_weights") if definition["weighted"] else None,
+        "dtype": definition["dtype"],
+    }
+
+
+def _newer(what: str, definition: dict[str, Any]) -> FileError:
+    return FileError(
+        f"needs a newer release: jaxfcg {plain(definition.get('written_by'), 20)} wrote it with "
+        f"{plain(what, 60)}, which {jaxfcg.__version__} lacks; upgrade jaxfcg, or plan again"
+    )
+
+
+def _json(archive: zipfile.ZipFile, name: str) -> Any:
+    with archive.open(name) as stream:
+        return json.loads(stream.read(_MOST_JSON))
+
+
+def _array(archive: zipfile.ZipFile, size: int, name: str) -> np.ndarray:
+    member = archive.getinfo(f"{name}.npy")
+    if npy.claim_in(archive, member, size) is None:
+        raise ValueError(f"{member.filename} does not hold numbers")
+    with archive.open(member) as stream:
+        values = np.lib.format.read_array(stream)
+        if stream.read(1):  # the checksum is compared only at the end
+            raise ValueError(f"{member.filename} is longer than its header says")
+    return values.astype(values.dtype.newbyteorder("="), copy=False)
+
+
+def _stamp(archive: zipfile.ZipFile) -> str:
+    members = [
+        (m.filename, m.CRC) for m in archive.infolist() if not m.filename.startswith(_TABLES)
+    ]
+    return hashlib.sha256(repr((_code(), sorted(members))).encode()).hexdigest()
+
+
+@functools.cache
+def _code() -> str:
+    """A digest of the source. The meaning of a table can change while its name and shape stay."""
+    digest = hashlib.sha256(jaxfcg.__version__.encode())
+    for path in sorted(Path(jaxfcg.__file__).parent.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
