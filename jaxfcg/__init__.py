@@ -6,7 +6,7 @@ from jaxfcg import edges, interop, io, sampling, signals, windows
 from jaxfcg._checks import SamplingWarning
 from jaxfcg.io.saved import load, save
 from jaxfcg.matrices import density, omega, psi
-from jaxfcg.methods import Banded, Compensation, Frame, Gridding
+from jaxfcg.methods import Banded, Compensation, Frame, Gridding, Local
 from jaxfcg.operators import adjoint, evaluate, forward, normal
 from jaxfcg.planning import Plan, Result, coefficients, compensation, plan, reconstruct, solve
 from jaxfcg.spaces import Grid, Interval
@@ -20,6 +20,7 @@ __all__ = [
     "Grid",
     "Gridding",
     "Interval",
+    "Local",
     "Plan",
     "Result",
     "SamplingWarning",

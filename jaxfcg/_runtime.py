@@ -1,6 +1,7 @@
 """Control flow, indexing and warnings that stay cheap in compiled code, also under `vmap`."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -36,3 +37,21 @@ def _show(message: str, category: type[Warning]) -> None:
 
 def _nothing() -> None:
     return None
+
+
+def map_in_chunks(function: Callable[[Any], Any], items: Any, most: int) -> Any:
+    """`vmap` over at most `most` items at a time, also in reverse mode.
+
+    Unlike `lax.map` it pads the last chunk, and so compiles `function` once.
+    """
+    count = len(jax.tree.leaves(items)[0])
+    chunks = -(-count // max(most, 1))
+    if chunks <= 1:
+        return jax.vmap(function)(items)
+
+    def split(leaf: Array) -> Array:
+        padding = [(0, -count % chunks)] + [(0, 0)] * (leaf.ndim - 1)
+        return jnp.pad(leaf, padding, mode="edge").reshape(chunks, -1, *leaf.shape[1:])
+
+    results = lax.map(jax.checkpoint(jax.vmap(function)), jax.tree.map(split, items))
+    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:])[:count], results)

@@ -125,16 +125,17 @@ def plan(
     space, method = as_space(space), Frame() if method is None else method
     if not isinstance(method, Method):
         raise TypeError(f"method must be an object such as Frame() or Gridding(), got {method!r}")
+    given = _checks.numbers("freqs", freqs)
+    samples = given.size // space.ndim
     problem, units = _inputs.pose(
-        freqs,
+        given,
         space,
-        method._window(None if window is None else as_window(window), space),
+        method._window(None if window is None else as_window(window), space, samples),
         sign=sign,
         sample_weights=sample_weights,
         tolerance=method.tolerance,
         dtype=dtype,
     )
-    given = _checks.numbers("freqs", freqs)
     kept = jnp.array(given, _checks.real_dtype(given))
     return Plan(kept, method, problem, units, method._prepare(problem))
 

@@ -5,5 +5,6 @@ from jaxfcg.methods.base import Method, Solver
 from jaxfcg.methods.compensation import Compensation
 from jaxfcg.methods.frame import Frame
 from jaxfcg.methods.gridding import Gridding
+from jaxfcg.methods.local import Local
 
-__all__ = ["Banded", "Compensation", "Frame", "Gridding", "Method", "Solver"]
+__all__ = ["Banded", "Compensation", "Frame", "Gridding", "Local", "Method", "Solver"]

@@ -60,8 +60,8 @@ class Method(Pytree):
     if TYPE_CHECKING:
         tolerance: ClassVar[float | None]
 
-    def _window(self, given: Window | None, space: Space) -> Window:
-        """The window to use, when the user has or has not `given` one."""
+    def _window(self, given: Window | None, space: Space, samples: int) -> Window:
+        """The window to use for so many samples, when the user has or has not `given` one."""
         return Exponential() if given is None else given
 
     def _prepare(self, problem: Problem) -> Solver:

@@ -131,9 +131,10 @@ class _Iterative(Solver):
         y = y * (1 / scale)
         normal, b = self.normal, self.model.psi_adjoint(self.weights * y) * self.normal.units
         if self.steps is not None:
-            x, steps = iterative.fixed_steps(normal, b, self.steps)
+            accuracy = 0.0 if self.model.dense else self.tolerance
+            x, steps = iterative.fixed_steps(normal, b, self.steps, accuracy)
         elif normal.ridge is not None:
-            x, steps = iterative.to_convergence(normal, b, self.tolerance / 100)
+            x, steps = iterative.to_convergence(normal, b, self.tolerance, normal.ridge == 0)
         else:
             energy = inner(y, self.weights * y)
             x, steps = iterative.until_stalled(normal, b, energy, self.tolerance)

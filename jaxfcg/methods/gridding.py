@@ -62,9 +62,9 @@ class Gridding(Method):
         if self.filter is not None and not callable(self.filter):
             _checks.choice("filter", self.filter, FILTERS)
 
-    def _window(self, given: Window | None, space: Space) -> Window:
+    def _window(self, given: Window | None, space: Space, samples: int) -> Window:
         if self.q is None:
-            return super()._window(given, space)
+            return super()._window(given, space, samples)
         if given is not None:
             return given.for_truncation(self.q)
         if (self.oversampling or 1) == 1:

@@ -1,0 +1,87 @@
+"""The rows of C: one small regularised least-squares problem for each mode."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.scipy.linalg import cho_solve
+from jaxtyping import Array, Float, Inexact, Int
+
+from jaxfcg._pytree import Pytree, static
+from jaxfcg._runtime import map_in_chunks, take
+from jaxfcg.methods.local.integrals import Target, mean_square, overlap
+from jaxfcg.methods.local.selection import Zone
+from jaxfcg.nufft.tables import LONGEST
+from jaxfcg.spaces import Problem
+
+_IN_FLIGHT = 1 << 19  # entries of Gram matrices that are factored at once
+_INSIDE = 0.8  # the share of the samples' range over which the misfit is judged
+
+
+class Rows(Pytree):
+    """The rows of one zone, cut into parts short enough for XLA to fuse their sums."""
+
+    samples: Int[Array, "modes parts length"]
+    weights: Inexact[Array, "modes parts length"]
+    extent: tuple[int, ...] = static()
+
+    def __call__(self, y: Array) -> Array:
+        parts = jnp.sum(take(y, self.samples) * self.weights, axis=2)
+        if parts.shape[1] > 1:
+            parts = lax.optimization_barrier(parts)
+        return parts.sum(axis=1).reshape(self.extent)
+
+
+@jax.jit(static_argnums=3)
+def fit(problem: Problem, neighbours: Array, ridge: Array, zone: Zone) -> tuple[Rows, Array]:
+    """Make Σ_j C_lj exp(−2πi u_j·s) closest to w exp(−2πi l·s) over the support.
+
+    Also returns the relative misfit that is left, as a root mean square over the sampled modes.
+    """
+    space, dtype, trust = problem.space, problem.freqs.dtype, problem.trust
+    target = Target.of(space, problem.window, zone.reach, dtype)
+    floor = 16 * math.sqrt(zone.count) * float(jnp.finfo(dtype).eps)
+    shift = jnp.asarray((ridge * zone.ridge) ** 2, dtype)
+
+    def row(parts: tuple[Array, Array]) -> tuple[Array, Array]:
+        mode, index = parts
+        found, index = index >= 0, jnp.maximum(index, 0)
+        offsets = mode[None, :] - take(problem.freqs, index)
+        if problem.residue is not None:
+            offsets -= take(problem.residue, index)
+        nu = list(jnp.where(found[:, None], offsets, 0).T)
+        gram = overlap(space, [v[:, None] - v[None, :] for v in nu])
+        gram = jnp.where(found[:, None] & found[None, :], gram, 0)
+        b = jnp.where(found, target(nu), 0)
+        # The ridge pulls towards gridding, not towards zero, so it costs uniform samples nothing.
+        guess = b * (1 / jnp.maximum(jnp.sum(gram**2, axis=1), 0.5)).astype(b.dtype)
+        diagonal = jnp.where(found, floor + shift / jnp.where(found, take(trust, index), 1), 1)
+        factor = jnp.linalg.cholesky(gram + jnp.diag(diagonal), symmetrize_input=False)
+        pull = diagonal.astype(b.dtype)
+        weights = cho_solve((factor.astype(b.dtype), True), b + pull * guess)
+        return weights, jnp.sum((weights.conj() * (b + pull * (weights - guess))).real)
+
+    modes = jnp.indices(zone.extent, dtype).reshape(space.ndim, -1).T
+    modes -= (np.array([zone.extent]) // 2).astype(dtype)
+    weights, explained = map_in_chunks(row, (modes, neighbours), _IN_FLIGHT // zone.count**2)
+    misfit = 1 - explained / mean_square(space, problem.window, dtype)
+    sampled = _sampled(problem, modes)
+    misfit = jnp.sum(jnp.where(sampled, misfit, 0)) / jnp.maximum(sampled.sum(), 1).astype(dtype)
+
+    parts = -(-zone.count // LONGEST)
+    samples, weights = (
+        jnp.pad(table, [(0, 0), (0, -zone.count % parts)]).reshape(len(table), parts, -1)
+        for table in (jnp.maximum(neighbours, 0), weights)
+    )
+    return Rows(samples, weights, zone.extent), jnp.sqrt(lax.stop_gradient(jnp.abs(misfit)))
+
+
+def _sampled(problem: Problem, modes: Float[Array, "n d"]) -> Array:
+    """Which modes lie well inside the ellipsoid that fills the samples' range."""
+    live = problem.live[:, None]
+    low = jnp.min(jnp.where(live, problem.freqs, jnp.inf), axis=0, keepdims=True)
+    high = jnp.max(jnp.where(live, problem.freqs, -jnp.inf), axis=0, keepdims=True)
+    scaled = (2 * modes - (low + high)) / (high - low + 1)
+    return jnp.sum(scaled**2, axis=1) <= _INSIDE**2

@@ -1,0 +1,145 @@
+"""The method: its options, its zones of modes, and its application."""
+
+import math
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+from jaxfcg import _checks, _memory
+from jaxfcg._pytree import Pytree, static
+from jaxfcg._runtime import warn_if
+from jaxfcg.methods.base import Estimate, Method, Solver
+from jaxfcg.methods.local.fitting import Rows, fit
+from jaxfcg.methods.local.selection import Zone, select
+from jaxfcg.nufft.kernel import check_tolerance
+from jaxfcg.spaces import Problem, Space
+from jaxfcg.weights import density_weights
+from jaxfcg.windows import Exponential, Gaussian, Window
+
+_CORE = 17  # the innermost zone's width, in modes
+_MOST_MISFIT = 0.05  # for each dimension; a 1D jittered pattern at the Nyquist rate leaves 0.06
+
+
+class Local(Method):
+    """Each c_l is a weighted sum of samples near l: one gather, one FFT and a division by w.
+
+    The weights make Σ_j C_lj exp(−2πi λ_j·x) closest to w(x) exp(−2πi l·x) over the support. That
+    takes samples closer than the Nyquist rate, and `plan` warns if they are too sparse.
+
+    Attributes:
+        neighbours: How many samples each mode takes. Signals have most of their energy near zero
+            frequency, so modes in the middle quarter of each axis take twice as many, and those
+            within 8 cycles eight times.
+        ridge: Limits the weights, trading accuracy for less noise. Left out, it is 0.003 in 1D
+            and 0.05 otherwise.
+        tolerance: The relative accuracy of the NUFFT behind `forward` and the residual.
+
+    The window is `Gaussian(0.45)` unless given, or flat if there are hardly more samples than modes.
+
+    >>> freqs = sampling.jittered(48) / 1.5
+    >>> p = plan(freqs, Interval(m=32), Local())
+    >>> values = reconstruct(p, signals.example1.samples(freqs))
+    >>> bool(abs(values - signals.example1(p.space.points)).max() < 0.02)
+    True
+    """
+
+    neighbours: int = static(default=20)
+    ridge: float | Array | None = None
+    tolerance: float | None = static(default=None)  # type: ignore[misc]
+
+    def __post_init__(self) -> None:
+        self._normalise(
+            neighbours=_checks.count("neighbours", self.neighbours),
+            tolerance=check_tolerance(self.tolerance),
+        )
+        if self.ridge is not None:
+            self._normalise(ridge=_checks.scalar("ridge", self.ridge, least=0))
+
+    def _window(self, given: Window | None, space: Space, samples: int) -> Window:
+        if given is not None:
+            return given
+        spare = samples > 1.1 * math.prod(space._modes(space.shape))
+        return Gaussian(0.45) if spare else Exponential(0.0)
+
+    def _prepare(self, problem: Problem) -> Solver:
+        ndim, zones = problem.space.ndim, _zones(problem, self.neighbours)
+        size = sum(40 * math.prod(z.extent) * z.count + 100 * z.count**2 for z in zones)
+        _memory.require(size, f"Local with {self.neighbours} neighbours", "take fewer, or Frame")
+        model = problem.model(tables=False)
+        leaders, neighbours = select(problem.freqs, problem.trust, zones)
+        ridge = (0.003 if ndim == 1 else 0.05) if self.ridge is None else self.ridge
+        fits = [fit(problem, n, ridge, zone) for n, zone in zip(neighbours, zones, strict=True)]
+        _warn_if_sparse(fits[0][1], _MOST_MISFIT * ndim)
+        repeats = _Repeats.of(problem, leaders)
+        return _Solver(model, density_weights(problem), repeats, [rows for rows, _ in fits])
+
+
+def _zones(problem: Problem, neighbours: int) -> tuple[Zone, ...]:
+    """All modes, then smaller and smaller boxes about zero, each of which overrides the last."""
+    shape = problem.space._modes(problem.space.shape)
+    ndim = len(shape)
+    ball = math.pi ** (ndim / 2) / math.gamma(ndim / 2 + 1)
+
+    def zone(extent: list[int], factor: int, ridge: float) -> Zone:
+        count = min(neighbours * factor, len(problem.freqs))
+        # A cycle further than that many samples would reach at the Nyquist rate.
+        reach = (count / ball) ** (1 / ndim) + 1
+        return Zone(tuple(extent), count, reach, 1.0 if ndim == 1 else ridge)
+
+    zones = [zone(list(shape), 1, 1.0)]
+    if max(shape) > 4 * _CORE:
+        zones.append(zone([-(-n // 4) for n in shape], 2, 0.2))
+    core = zone([min(n, _CORE) for n in shape], 8, 0.03)
+    return (core,) if core.extent == shape else (*zones, core)
+
+
+def _warn_if_sparse(misfit: Array, limit: float) -> None:
+    message = (
+        "the samples are too sparse for Local: a mode's neighbours leave {} of it unexplained; "
+        'use Frame, or more neighbours, a smaller field of view or support="disc"'
+    )
+    if _checks.is_traced(misfit):
+        warn_if(misfit > limit, message.format(f"over {limit:.0%}"), _checks.SamplingWarning)
+    elif misfit > limit:
+        _checks.warn(message.format(f"about {float(misfit):.0%}"))
+
+
+class _Repeats(Pytree):
+    """Puts the weighted mean of the samples at one frequency in the place of their leader."""
+
+    members: Int[Array, " n"]
+    leaders: Int[Array, " n"]
+    shares: Float[Array, " n"]
+
+    @classmethod
+    def of(cls, problem: Problem, leaders: Array) -> Self:
+        members = np.arange(len(leaders), dtype=np.int32)
+        if problem.space.ndim > 1 and not _checks.is_traced(leaders):
+            members = members[leaders != members]
+        return cls(*_shares(members, leaders, problem.trust))
+
+    def __call__(self, y: Array) -> Array:
+        return y.at[self.leaders].add(self.shares * (y[self.members] - y[self.leaders]))
+
+
+@jax.jit
+def _shares(members: Array, leaders: Array, trust: Array) -> tuple[Array, Array, Array]:
+    totals = jnp.zeros_like(trust).at[leaders].add(trust)[leaders[members]]
+    return members, leaders[members], trust[members] / jnp.where(totals > 0, totals, 1)
+
+
+class _Solver(Solver):
+    repeats: _Repeats
+    zones: list[Rows]
+
+    def __call__(self, y: Array) -> Estimate:
+        y = self.repeats(y)
+        c, *inner = (rows(y) for rows in self.zones)
+        for part in inner:
+            corner = [np.int32(n // 2 - k // 2) for n, k in zip(c.shape, part.shape, strict=True)]
+            c = lax.dynamic_update_slice(c, part, corner)
+        return Estimate(self.series.values(c), c)
