@@ -57,7 +57,8 @@ def _open(path: Path, inputs: Inputs, recipe: Recipe) -> tuple[Samples, Planner]
     settled = [name for name in _planned.SETTLED if getattr(inputs, name) is not None]
     if clashing := [*settled, *recipe.given()]:
         raise ValueError(
-            f"--{clashing[0]} is settled by the saved plan; leave it out, or give it to `jaxfcg plan`"
+            f"--{clashing[0]} is settled by the saved plan; leave it out, or give it to "
+            "`jaxfcg plan`"
         )
     opened = saved.read(path)
     print(f"plan: {type(opened.plan.method).__name__} on {opened.plan.space}")

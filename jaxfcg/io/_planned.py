@@ -78,8 +78,8 @@ def _check_frequencies(
     gap = np.abs((freqs * scale).reshape(known.shape) - known).max(where=live, initial=0)
     if not gap <= _SAME * np.abs(known).max():
         raise FileError(
-            f"the files' frequencies differ from the plan's by up to {gap:.3g}; give their "
-            f"--units, or {remedy}"
+            f"the files' frequencies differ from the plan's by up to {gap:.3g}; they need its "
+            f"order and --units, or else {remedy}"
         )
 
 

@@ -62,5 +62,24 @@ def pyuvdata():
     uv.write_uvfits("pyuvdata.uvfits")
 
 
+def plan():
+    """Run once, for version 1 of the format. Never write it again: add a file for each version."""
+    import jaxfcg as fcg
+
+    j = np.arange(12)
+    fcg.save(
+        "plan-v1.plan",
+        fcg.plan(
+            np.stack([np.cos(j), np.sin(2 * j)], -1).reshape(3, 4, 2) + np.array([10, 0]),
+            fcg.Grid((4, 5), fov=(1.5, 2.0), centre=(0.25, 0.0), carrier=(10.0, 0.0)),
+            fcg.Gridding(weights=(1 + j / 8).reshape(3, 4)),
+            fcg.windows.Gaussian(0.75),
+            sign=+1,
+            sample_weights=(j != 5).reshape(3, 4),
+            dtype=np.float32,
+        ),
+    )
+
+
 if __name__ == "__main__":
     globals()[sys.argv[1]]()
