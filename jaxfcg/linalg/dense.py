@@ -4,6 +4,7 @@ The SVD's own derivative is NaN at zero or tied singular values, which uniform s
 bands both produce. Here it only serves as a solver, inside `lax.custom_linear_solve`.
 """
 
+from functools import partial
 from typing import Self
 
 import jax
@@ -42,36 +43,70 @@ class Factored(Pytree):
     def solve(self, b: Inexact[Array, " M"], ridge: Array | float) -> Inexact[Array, " K"]:
         """The x that minimises ‖Ax − b‖² + ridge²‖x‖²; at ridge = 0, A†b.
 
-        It solves the augmented system r + Ax = b, A*r − ridge²x = 0, which unlike the normal
-        equations does not square the condition number, in the solution or in its derivatives.
+        Where the ridge is too small to lift A's null space clear of rounding error, derivatives
+        hold A's rank fixed.
+        """
+        square = jnp.asarray(ridge, self.singular.dtype) ** 2
+        least = jnp.finfo(square.dtype).eps ** (2 / 3) * self.singular[0] ** 2
+        lifted = square > least
+        _, x = self._augmented(b.astype(jnp.result_type(b, self.matrix)), square, lifted)
+        deficient = jnp.sum(self.singular > 0) < self.matrix.shape[1]
+        return _of_least_norm(self, x, deficient & ~lifted)
+
+    def _augmented(self, b: Array, square: Array, lifted: Array | bool) -> tuple[Array, Array]:
+        """Solve r + Ax = b, A*r − square·x = 0; unless `lifted`, for x in the SVD's row space.
+
+        Unlike the normal equations this does not square the condition number, in the solution or
+        in its derivatives.
         """
         rows, columns = self.matrix.shape
-        b = b.astype(jnp.result_type(b, self.matrix))
-        square = jnp.asarray(ridge, self.singular.dtype) ** 2
         left, s, right = self.left, self.singular, self.right
+        shift = lax.stop_gradient(square)
+        on_null = jnp.where(lifted, 1 / jnp.where(lifted, shift, 1), 0)
+        inverse = jnp.where(s > 0, 1 / jnp.where(s > 0, s**2 + shift, 1), on_null)
+        unfitted = jnp.where(s > 0, shift * inverse, 1)
 
-        def apply(pair: tuple[Array, Array]) -> tuple[Array, Array]:
-            r, x = pair
-            return r + matvec(self.matrix, x), matvec(self.matrix.conj().T, r) - square * x
+        # r and x travel as one vector: JAX cannot transpose a solve with an output left unused.
+        def apply(pair: Array) -> Array:
+            r, x = pair[:rows], pair[rows:]
+            return jnp.append(
+                r + matvec(self.matrix, x), matvec(self.matrix.conj().T, r) - square * x
+            )
 
-        def invert(_: object, pair: tuple[Array, Array]) -> tuple[Array, Array]:
-            f, g = pair
-            shift = jnp.maximum(lax.stop_gradient(square), (1e-4 * self.cutoff) ** 2)
+        def invert(_: object, pair: Array) -> Array:
+            f, g = pair[:rows], pair[rows:]
             f_in, g_in = matvec(left.conj().T, f), matvec(right.conj().T, g)
-            inverse = 1 / (s**2 + shift)
-            r = matvec(left, (shift * f_in + s * g_in) * inverse)
+            r = matvec(left, unfitted * f_in + s * inverse * g_in)
             x = matvec(right, (s * f_in - g_in) * inverse)
             if rows > columns:
                 r += f - matvec(left, f_in)
             if columns > rows:
-                x -= (g - matvec(right, g_in)) * (1 / shift)
-            return r, x
+                x -= (g - matvec(right, g_in)) * on_null
+            return jnp.append(r, x)
 
-        def invert_transposed(_: object, pair: tuple[Array, Array]) -> tuple[Array, Array]:
-            return jax.tree.map(jnp.conj, invert(_, jax.tree.map(jnp.conj, pair)))
+        rhs = jnp.pad(b, (0, columns))
+        pair = lax.custom_linear_solve(apply, rhs, invert, lambda _, v: invert(_, v.conj()).conj())
+        return pair[:rows], pair[rows:]
 
-        rhs = (b, jnp.zeros(columns, b.dtype))
-        return lax.custom_linear_solve(apply, rhs, invert, invert_transposed)[1]
+
+@jax.custom_jvp
+def _of_least_norm(a: Factored, x: Array, needed: Array) -> Array:
+    """x's projection on A's row space. x lies there already, but the space turns as A changes."""
+    return x
+
+
+@partial(_of_least_norm.defjvp, symbolic_zeros=True)
+def _of_least_norm_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    a, x, needed = primals
+
+    def project(matrix: Array, x: Array) -> Array:
+        adjoint = Factored(matrix.conj().T, a.right, a.singular, a.left, a.cutoff)
+        outside, _ = adjoint._augmented(jnp.where(needed, x, 0), jnp.zeros_like(a.cutoff), False)
+        return x - outside
+
+    if isinstance(tangents[0].matrix, jax.custom_derivatives.SymbolicZero):
+        return jax.jvp(partial(project, a.matrix), (x,), (tangents[1],))
+    return jax.jvp(project, (a.matrix, x), (tangents[0].matrix, tangents[1]))
 
 
 def lstsq(matrix: Array, b: Array, ridge: Array | float = 0.0) -> Array:
