@@ -38,7 +38,7 @@ class Local(Method):
             and 0.05 otherwise.
         tolerance: The relative accuracy of the NUFFT behind `forward` and the residual.
 
-    The window is `Gaussian(0.45)` unless given, or flat if there are hardly more samples than modes.
+    Unless given, the window is `Gaussian(0.45)`, or flat if samples hardly outnumber modes.
 
     >>> freqs = sampling.jittered(48) / 1.5
     >>> p = plan(freqs, Interval(m=32), Local())

@@ -1,0 +1,85 @@
+"""The fast transforms against the direct sum."""
+
+import jax
+import numpy as np
+import pytest
+from oracles import noise, pixel_matrix, relative, scattered
+
+from jaxfcg.nufft import Direct, Nufft
+from jaxfcg.nufft.tables import Tables
+from jaxfcg.nufft.toeplitz import Lags, Toeplitz
+
+SHAPES = [(33,), (15, 16), (7, 10, 9)]
+DOUBLE = [(np.float64, t) for t in (1e-2, 1e-5, 1e-9, 1e-12)]
+SINGLE = [(np.float32, t) for t in (1e-3, 1e-5)]
+
+
+def sums(freqs, shape):
+    return pixel_matrix(freqs, shape) * np.prod(shape)
+
+
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+@pytest.mark.parametrize(("dtype", "tolerance"), DOUBLE + SINGLE)
+def test_the_tolerance_asked_is_met(shape, dtype, tolerance):
+    freqs = scattered(shape, 300).astype(dtype)
+    freqs[:3] = np.outer([0.5, -0.5, 0.5 + 1e-6], shape)
+    matrix, transform = sums(freqs.astype(float), shape), Nufft.of(freqs, shape, tolerance)
+    image, samples = noise(shape), noise(300, 1)
+    assert relative(transform.forward(image), matrix @ image.ravel()) < 1.5 * tolerance
+    back = transform.adjoint(samples)
+    assert relative(back.ravel(), matrix.conj().T @ samples) < 1.5 * tolerance
+    assert back.real.dtype == dtype
+
+    corner = np.zeros(shape)
+    corner.flat[0] = 1
+    assert relative(transform.forward(corner), matrix[:, 0]) < 3 * tolerance
+
+
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+def test_the_exact_twin_is_the_direct_sum(shape):
+    freqs = scattered(shape, 40)
+    direct, matrix = Direct(freqs, shape), sums(freqs, shape)
+    image, samples = noise(shape), noise(40)
+    assert relative(direct.forward(image), matrix @ image.ravel()) < 1e-14
+    assert relative(direct.adjoint(samples).ravel(), matrix.conj().T @ samples) < 1e-14
+
+
+@pytest.mark.parametrize("shape", SHAPES[1:], ids=str)
+def test_tables_spread_as_the_scatter_does(shape):
+    """The cluster at zero makes lists too long for one table."""
+    freqs = np.concatenate([scattered(shape, 200), 0.01 * scattered(shape, 150, 1)])
+    stencil, samples = Nufft.of(freqs, shape, 1e-3, tables=False).stencil, noise(350)
+    spread = jax.jit(lambda spreader: spreader.spread(samples))
+    assert relative(spread(Tables.of(stencil)), spread(stencil)) < 1e-14
+
+
+def test_many_samples_agree_with_finufft_planned_and_traced():
+    finufft = pytest.importorskip("finufft")
+    shape = (64, 50)
+    freqs, samples, image = scattered(shape, 100_000), noise(100_000), noise(shape)
+    radians = np.ascontiguousarray((2 * np.pi * freqs / shape).T)
+
+    def both(transform):
+        return transform.adjoint(samples), transform.forward(image)
+
+    planned = Nufft.of(freqs, shape, 1e-6)
+    assert planned.spreader is not None
+    for back, there in both(planned), jax.jit(lambda u: both(Nufft.of(u, shape, 1e-6)))(freqs):
+        assert relative(back, finufft.nufft2d1(*radians, samples, shape, eps=1e-12)) < 1e-6
+        assert relative(there, finufft.nufft2d2(*radians, image, eps=1e-12)) < 1e-6
+
+
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+def test_toeplitz_and_sinc_squared_are_their_matrices(shape):
+    freqs, image = scattered(shape, 120), noise(shape)
+    weights, matrix = np.random.default_rng(0).uniform(size=120), sums(freqs, shape)
+
+    @jax.jit
+    def both(freqs):
+        lags = Lags.of(freqs, shape, 1e-10)
+        return Toeplitz.of(lags, weights)(image), lags.sinc_squared(weights)
+
+    product, convolved = both(freqs)
+    normal = matrix.conj().T @ (weights * (matrix @ image.ravel())) / image.size
+    assert relative(product.ravel(), normal) < 2e-10
+    assert relative(convolved, np.abs(matrix @ matrix.conj().T / image.size) ** 2 @ weights) < 2e-10
