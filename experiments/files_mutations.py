@@ -4,13 +4,13 @@ Each must give a result or a clean error: one line, of the kind that the command
 """
 
 import argparse
-import faulthandler
 import re
 import sys
 import tempfile
 import time
 import warnings
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -21,15 +21,12 @@ import jaxfcg as fcg
 DATA = Path(__file__).resolve().parents[1] / "tests" / "data"
 PIECES = [
     *(b"\0\0\0\0", b"\xff\xff\xff\xff", b"\xff\xff\xff\x7f", b"\0\0\0\x80", b"\0\0\xc0\x7f"),
-    *(
-        text.encode()
-        for text in [',', ';', '\t', ' ', '"', '#', '\n', '\r', '(', ')', '-', '.', 'e999', 'nan', '1+2j', '0', '−', 'λ', 'kx', 'phase']
-    ),
-    b"99999999999999999999",
+    *(mark.encode() for mark in ',;\t "#\n\r()-.0−λ'),
+    *(b"e999", b"nan", b"1+2j", b"kx", b"phase", b"99999999999999999999"),
 ]
 
 
-def originals(folder):
+def originals(folder: Path) -> dict[str, tuple[str, Callable]]:
     """Each format's name, the file to damage, and how to read it."""
     rng = np.random.default_rng(0)
     k = rng.uniform(-4, 4, (6, 4, 2))
@@ -49,7 +46,7 @@ def originals(folder):
         (folder / name).write_bytes((DATA / name).read_bytes())
     fcg.save(folder / "new.plan", fcg.load(DATA / "plan-v1.plan"))
 
-    def beside(path):
+    def beside(path: Path) -> fcg.io.Samples:
         return fcg.io.read(path, folder / "traj.npy")
 
     return {
@@ -65,7 +62,7 @@ def originals(folder):
     }
 
 
-def mutated(original, rng):
+def mutated(original: bytes, rng: np.random.Generator) -> bytes:
     data = bytearray(original)
     for _ in range(rng.integers(1, 4)):
         at = rng.integers(min(len(data), rng.choice([200, 1 << 30])) + 1)
@@ -87,7 +84,7 @@ def mutated(original, rng):
     return bytes(data)
 
 
-def trial(path, read, count, seed):
+def trial(path: Path, read: Callable, count: int, seed: int) -> tuple[Counter, float, list[str]]:
     """How reading ended, the longest time that it took, and each ending that was not clean."""
     original, endings, longest, faults = path.read_bytes(), Counter(), 0.0, []
     read(path)
@@ -108,24 +105,22 @@ def trial(path, read, count, seed):
     return endings, longest, faults
 
 
-def main():
+def main(argv: list[str] | None = None) -> bool:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="200 mutations a format, not 10,000")
     parser.add_argument("--only", default="", help="a part of the names of the formats to try")
     parser.add_argument("--seed", type=int, default=0)
-    args = parser.parse_args()
+    args = parser.parse_args(argv)
     failed = False
     print(f"{'format':<18}{'results':>8}{'errors':>8}{'faults':>8}{'longest, s':>12}")
     with tempfile.TemporaryDirectory() as folder:
         for name, (file, read) in originals(Path(folder)).items():
             if args.only in name:
-                faulthandler.dump_traceback_later(600, exit=True)
                 count = 200 if args.quick else 10_000
                 endings, longest, faults = trial(Path(folder, file), read, count, args.seed)
                 counts = "".join(f"{endings[kind]:>8}" for kind in ("result", "error", "fault"))
                 print(f"{name:<18}{counts}{longest:>12.2f}", *faults[:5], sep="\n", flush=True)
                 failed |= bool(faults)
-    faulthandler.cancel_dump_traceback_later()
     return failed
 
 

@@ -7,8 +7,10 @@ epi_ramp_1d/epi.npz and, in eht_m87, a .uvfits file.
 import argparse
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -16,7 +18,7 @@ from jaxfcg import io
 from jaxfcg.cli import main as jaxfcg
 
 
-def reconstruct(path, options):
+def reconstruct(path: Path, options: str) -> np.ndarray:
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder, "image.npy")
         if jaxfcg(["reconstruct", str(path), *options.split(), "-o", str(out)]):
@@ -24,20 +26,20 @@ def reconstruct(path, options):
         return np.load(out)
 
 
-def show(axes, image, width, unit, title, **style):
+def show(axes: Axes, image: np.ndarray, width: float, unit: str, title: str, **style: Any) -> None:
     half = width / 2
     axes.imshow(image.T, extent=(-half, half) * 2, origin="lower", **{"cmap": "gray", **style})
     axes.set(title=title, xlabel=unit)
 
 
-def bone(data):
+def bone(data: Path) -> Figure:
     image = reconstruct(data / "epr_bone_2d/bone.npz", "--shape 320 --fov 3.68cm")
     figure = Figure(figsize=(4, 4), layout="constrained")
     show(figure.subplots(), image.real, 3.68, "cm", "Real part", vmin=0)
     return figure
 
 
-def pasta(data):
+def pasta(data: Path) -> Figure:
     volume = reconstruct(data / "epr_pasta_3d/pasta.npz", "--shape 80 --fov 4cm")
     figure = Figure(figsize=(8, 3), layout="constrained")
     for axis, axes in enumerate(figure.subplots(1, 3)):
@@ -45,7 +47,7 @@ def pasta(data):
     return figure
 
 
-def echo_planar(data):
+def echo_planar(data: Path) -> Figure:
     path, options = data / "epi_ramp_1d/epi.npz", "--freqs kx --frame-axis 0 --shape 96 --data "
     lines, reference = (reconstruct(path, options + name) for name in ("data", "data_pe0"))
     corrected = lines.copy()
@@ -58,7 +60,7 @@ def echo_planar(data):
     return figure
 
 
-def m87(data):
+def m87(data: Path) -> Figure:
     path = next((data / "eht_m87").glob("*.uvfits"))
     image = reconstruct(path, "--shape 64 --fov 128uas")
     figure = Figure(figsize=(7, 3.6), layout="constrained")
@@ -70,13 +72,13 @@ def m87(data):
     return figure
 
 
-def main():
+def main(argv: list[str] | None = None) -> None:
     root = Path(__file__).resolve().parents[1]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=root.parent / "shared" / "data")
     parser.add_argument("--out", type=Path, default=root / "docs" / "images")
     parser.add_argument("--quick", action="store_true", help="draw only the quickest picture")
-    args = parser.parse_args()
+    args = parser.parse_args(argv)
     if not args.data.is_dir():
         parser.error(f"{args.data} is not a folder; name that of the measured data with --data")
     args.out.mkdir(parents=True, exist_ok=True)
