@@ -54,10 +54,10 @@ def mode_freqs(count: int) -> np.ndarray:
     return (np.arange(count) // 2 + 1) / PERIOD
 
 
-def modes(freqs: np.ndarray, count: int) -> np.ndarray:
-    """Transforms of the first `count` modes."""
-    up, down = (np.sinc(freqs[:, None] + sign * mode_freqs(count)) for sign in (-1, 1))
-    return np.where(np.arange(count) % 2, (up - down) / 2j, (up + down) / 2)
+def modes(freqs: np.ndarray, nu: np.ndarray) -> np.ndarray:
+    """Transforms of a cosine and a sine for each pair of equal frequencies in `nu`."""
+    up, down = (np.sinc(freqs[:, None] + sign * nu[::2]) for sign in (-1, 1))
+    return np.stack([(up + down) / 2, (up - down) / 2j], axis=-1).reshape(len(freqs), len(nu))
 
 
 def ramp_values(x: np.ndarray, knots: np.ndarray, series: list[np.ndarray]) -> np.ndarray:
@@ -69,11 +69,11 @@ def ramp_values(x: np.ndarray, knots: np.ndarray, series: list[np.ndarray]) -> n
     return total
 
 
-def mode_values(x: np.ndarray, series: np.ndarray) -> np.ndarray:
+def mode_values(x: np.ndarray, nu: np.ndarray, series: np.ndarray) -> np.ndarray:
     """The sum of modes at `x`."""
     total = np.zeros(x.shape, complex)
-    for nu, (a, b) in zip(mode_freqs(len(series))[::2], series.reshape(-1, 2), strict=True):
-        total += a * np.cos(2 * np.pi * nu * x) + b * np.sin(2 * np.pi * nu * x)
+    for cycles, (a, b) in zip(nu[::2], series.reshape(-1, 2), strict=True):
+        total += a * np.cos(2 * np.pi * cycles * x) + b * np.sin(2 * np.pi * cycles * x)
     return total
 
 

@@ -1,11 +1,10 @@
 """Fit modes, ramps and steps for a given number of breaks, and score the fit by its evidence.
 
 With the breaks and the prior's scales fixed, the fit is one least-squares problem with a row for
-each sample and a row for each term's prior, every row divided by its standard deviation. The
-breaks then move by Gauss-Newton, and the scales by Newton's method on the marginal likelihood.
+each sample and a row for each term's prior, every row divided by its standard deviation.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -15,8 +14,7 @@ import scipy.special
 from jaxfcg.edges import basis, prior
 from jaxfcg.edges.samples import Samples, cell_widths
 
-CLOSEST = 0.05  # the least distance between breaks, in periods of the highest frequency
-_SHIFT = 0.25  # the most that a break moves at once, in the same unit
+SHIFT = 0.25  # the most that a break moves at once, in periods of the highest frequency
 _BREAK_COST = 3.0  # log odds against each break, beyond not knowing its place and size
 _NEGLIGIBLE = np.log(0.02)  # a term with this share of the noise's power is left out
 
@@ -31,6 +29,7 @@ class Model:
         scales: See `prior`.
         real: Whether the function is real.
         reach: The highest mode. The spectrum beyond counts as noise, so the cost stays linear.
+        tones: Rows of a frequency and a log power, around which there are modes at any height.
     """
 
     breaks: np.ndarray
@@ -38,6 +37,7 @@ class Model:
     scales: np.ndarray
     real: bool
     reach: float
+    tones: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
 
     @property
     def knots(self) -> np.ndarray:
@@ -60,10 +60,14 @@ class Fit:
         freqs, at = samples.freqs, np.r_[-0.5, model.breaks[model.jumps]]
         self._steps = len(at)
         self._orders, self._modes = self._sizes()
+        floor = np.log(self.noise) + _NEGLIGIBLE
+        self._tone_freqs, self._tone_power = prior.tone_modes(model.tones, floor)
         self._log_variance = self._log_variances(model.scales)
+        self._tone_columns = basis.modes(freqs, self._tone_freqs)
         columns = [
             basis.steps(freqs, at),
             basis.ramps(freqs, model.knots, self._orders),
+            self._tone_columns,
             samples.modes(self._modes),
         ]
         terms = sum(block.shape[1] for block in columns)
@@ -89,7 +93,7 @@ class Fit:
             + self.bends * basis.steps(freqs, model.breaks)
         )
         # Breaks are real even where the function is not, so they get a small problem of their own.
-        limit = _SHIFT / samples.band
+        limit = SHIFT / samples.band
         moved = self._project(self._motion)
         count = len(model.breaks)
         q, r = np.linalg.qr(np.vstack([self._split(moved), np.eye(count) / limit]))
@@ -121,11 +125,7 @@ class Fit:
 
     def roughness(self, residual: np.ndarray) -> np.ndarray:
         """The part of each sample that is put down to noise or to the tail, over its variance."""
-        samples, scales, count = self.samples, self.model.scales, len(self._noise)
-        if self.model.real:
-            rough = (residual[:count] + 1j * residual[count : 2 * count]) / 2**0.5
-        else:
-            rough = residual[:count]
+        samples, scales, rough = self.samples, self.model.scales, self._by_sample(residual)
         nu = basis.mode_freqs(self._modes)
         share = np.exp(prior.log_tail(scales, nu) - prior.log_spectrum(scales, nu))
         terms = slice(len(residual) - self._modes, None)
@@ -155,16 +155,23 @@ class Fit:
     def values(self, x: np.ndarray) -> np.ndarray:
         """The fitted function. At a jump it takes the value on the right."""
         levels = np.cumsum(np.r_[self.coefficients[0], self.heights])
+        nu = np.r_[self._tone_freqs, basis.mode_freqs(self._modes)]
         return (
             levels[np.searchsorted(self.model.breaks, x, side="right")]
             + basis.ramp_values(x, self.model.knots, self._series)
-            + basis.mode_values(x, self.coefficients[len(self._size) - self._modes :])
+            + basis.mode_values(x, nu, self.coefficients[len(self._size) - len(nu) :])
         )
 
     def smooth_part(self) -> np.ndarray:
-        """The samples, less those of the steps."""
+        """The samples, less those of the steps and the tones."""
         steps = basis.steps(self.samples.freqs, np.r_[-0.5, self.model.breaks])
-        return self.samples.data - steps @ np.r_[self.coefficients[0], self.heights]
+        stop = len(self._size) - self._modes
+        tones = self._tone_columns @ self.coefficients[stop - len(self._tone_freqs) : stop]
+        return self.samples.data - steps @ np.r_[self.coefficients[0], self.heights] - tones
+
+    def misfit(self) -> tuple[np.ndarray, np.ndarray]:
+        """What each sample has left over, in standard deviations; and those deviations."""
+        return self._by_sample(self.residual), self._noise
 
     @property
     def noise(self) -> float:
@@ -224,9 +231,14 @@ class Fit:
             *[np.log(noise)] * (2 // self._parts),
             np.full((*scales.shape[:-1], self._steps), np.log(prior.STEP_VARIANCE)),
             prior.log_ramp_variance(scales, np.diff(self.model.knots)[piece] / 2, degree),
+            np.broadcast_to(self._tone_power, (*scales.shape[:-1], len(self._tone_power))),
             spectrum + np.log(2 / basis.PERIOD),
         ]
         return np.concatenate(blocks, axis=-1)
+
+    def _by_sample(self, rows: np.ndarray) -> np.ndarray:
+        count = len(self._noise)
+        return self._join(rows[: 2 * count]) / 2**0.5 if self.model.real else rows[:count]
 
     def _inside(self, columns: np.ndarray) -> np.ndarray:
         return (columns.conj().T @ self._q).conj().T
@@ -245,39 +257,3 @@ class Fit:
     @staticmethod
     def _join(columns: np.ndarray) -> np.ndarray:
         return columns[: len(columns) // 2] + 1j * columns[len(columns) // 2 :]
-
-
-def refine(
-    samples: Samples, model: Model, steps: int = 25, enough: float = 0.3, rival: float = np.inf
-) -> Fit:
-    """Move the breaks and scales until the cost would fall by less than `enough`.
-
-    It gives up early once it has no prospect of beating the cost `rival`.
-    """
-    fit, stride = Fit(samples, model), 1.0
-    for taken in range(steps):
-        step, promise = fit.scale_step()
-        if promise < enough or fit.cost - (6 if taken > 1 else 30) * promise > rival:
-            break
-        for _ in range(3):
-            trial = Fit(samples, _advance(fit, stride, step))
-            if trial.cost < fit.cost:
-                break
-            stride /= 3
-        else:
-            break
-        fit, gain, stride = trial, fit.cost - trial.cost, min(1.0, 2 * stride)
-        if gain < enough / 3:
-            break
-    return fit
-
-
-def _advance(fit: Fit, stride: float, step: np.ndarray) -> Model:
-    model, period = fit.model, 1 / fit.samples.band
-    room = np.minimum(np.maximum(np.diff(model.knots) - CLOSEST * period, 0) / 2, _SHIFT * period)
-    lowest = prior.lowest(fit.samples.rounding)
-    return replace(
-        model,
-        breaks=model.breaks + np.clip(stride**0.5 * fit.shift, -room[:-1], room[1:]),
-        scales=np.clip(model.scales + stride * step, lowest, prior.HIGHEST),
-    )

@@ -15,7 +15,7 @@ from jaxtyping import Array, Complex, Float, Int
 
 from jaxfcg import _checks, _inputs
 from jaxfcg._pytree import Pytree
-from jaxfcg.edges import samples, search
+from jaxfcg.edges import pruning, samples, search
 from jaxfcg.edges.fitting import Fit
 from jaxfcg.spaces import Interval, Space
 
@@ -29,6 +29,7 @@ class Jumps(Pytree):
     Attributes:
         locations: Ascending, in the space's unit of length.
         heights: f(ξ+) − f(ξ−). The imaginary parts are zero if the function was found to be real.
+            A kink's height and its error are exactly zero.
         location_errors: Of `locations`.
         height_errors: Of the real and of the imaginary part of `heights`.
         count: How many jumps were found. If that exceeds the capacity, the highest were kept.
@@ -49,6 +50,7 @@ def locate(
     sign: int = -1,
     sample_weights: ArrayLike | None = None,
     capacity: int | None = None,
+    kinks: bool = False,
 ) -> Jumps:
     """How many jumps a function has, where and how high, from its Fourier samples alone.
 
@@ -64,6 +66,8 @@ def locate(
         sample_weights: Inverse variances, up to a factor; 0 flags a sample.
         capacity: The number of slots in the result, which `jit` and `vmap` need to know. Left out,
             it is the largest count in the batch.
+        kinks: Whether to report also the places where only a derivative jumps. An edge that is
+            blurred or rounded, as measured ones often are, may show as nothing more.
 
     >>> freqs = sampling.jittered(64)
     >>> jumps = locate(freqs, signals.example2.samples(freqs))
@@ -74,7 +78,7 @@ def locate(
     slots = None if capacity is None else _checks.count("capacity", capacity)
 
     def run(*inputs: np.ndarray) -> Jumps:
-        found = [task.jumps(fit) for fit in task.fits(*inputs)]
+        found = [task.jumps(fit, kinks) for fit in task.fits(*inputs)]
         return task.padded(found, max(map(len, found), default=0) if slots is None else slots)
 
     if slots is None and _checks.is_traced(inputs):
@@ -159,12 +163,14 @@ class _Task:
         if not _checks.is_traced(freqs):
             samples.check_coverage(self.cycles(freqs)[weights > 0])
 
-    def jumps(self, fit: Fit) -> np.ndarray:
+    def jumps(self, fit: Fit, kinks: bool) -> np.ndarray:
         """A row for each jump, with the fields of `Jumps` as columns."""
         length, (place, height) = self.space.fov[0], fit.errors
         x, unit = self.space.centre[0] + length * fit.model.breaks, fit.samples.unit / length
-        columns = [x, fit.heights * unit * self._wave(x), place * length, height * unit]
-        return np.stack([column[fit.model.jumps] for column in columns], axis=1)
+        is_jump, is_kink = pruning.findings(fit)
+        heights, height = np.where(is_jump, [fit.heights * self._wave(x), height], 0)
+        rows = np.stack([x, heights * unit, place * length, height * unit], axis=1)
+        return rows[is_jump | (is_kink & kinks)]
 
     def padded(self, found: list[np.ndarray] | None, slots: int) -> Jumps:
         """The items' jumps in arrays of one size."""
@@ -172,7 +178,7 @@ class _Task:
         table[..., 0] = self.space.centre[0] + self.space.fov[0] / 2
         counts = np.zeros(len(table), np.int32)
         for item, rows in enumerate(found or []):
-            kept = np.sort(np.argsort(-np.abs(rows[:, 1]))[:slots])
+            kept = np.sort(np.lexsort([rows[:, 2].real, -np.abs(rows[:, 1])])[:slots])
             table[item, : len(kept)], counts[item] = rows[kept], len(rows)
         x, heights, *errors = np.moveaxis(table.reshape(*self.batch, slots, 4), -1, 0)
         x, place, height = (column.real.astype(self.real) for column in (x, *errors))

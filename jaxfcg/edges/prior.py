@@ -7,6 +7,8 @@ to lie below the noise is left out, which is how the numbers of modes and ramps 
 
 import numpy as np
 
+from jaxfcg.edges.basis import PERIOD
+
 # Logarithms of: the noise variance; the tail's level; the hump's level, width and steepness;
 # the variance of the slope within a piece, and the length over which that slope changes.
 NOISE, TAIL, LEVEL, WIDTH, STEEPNESS, SLOPE, LENGTH = range(7)
@@ -19,6 +21,7 @@ SPREAD = np.array([100.0, 50.0, 8.0, 1.5, 0.5, 4.0, 1.0])
 STRIDE = np.array([12.0, 12.0, 6.0, 0.7, 0.5, 6.0, 1.0])  # the most that each changes at once
 
 STEP_VARIANCE = 9.0
+_TONE_FALL = 2.5  # of the log power, for each cycle away from a tone
 
 
 def lowest(rounding: float) -> np.ndarray:
@@ -47,6 +50,13 @@ def log_ramp_variance(scales: np.ndarray, half: np.ndarray, degree: np.ndarray) 
     z = (half * np.exp(-scales[..., LENGTH, None])) ** 2
     fall = degree * np.arcsinh(degree / z) - degree**2 / (np.hypot(degree, z) + z)
     return scales[..., SLOPE, None] - fall - np.log1p(np.pi * z) / 2
+
+
+def tone_modes(tones: np.ndarray, floor: float) -> tuple[np.ndarray, np.ndarray]:
+    """The frequency and log variance of each cosine and sine around `tones`, down to `floor`."""
+    nu = np.arange(1, PERIOD * (tones[:, 0].max(initial=-30) + 30)) / PERIOD
+    power = np.max(tones[:, 1] - _TONE_FALL * np.abs(nu[:, None] - tones[:, 0]), 1, initial=floor)
+    return np.repeat(nu[power > floor], 2), np.repeat(power[power > floor], 2)
 
 
 def guess(freqs: np.ndarray, power: np.ndarray, widths: np.ndarray) -> np.ndarray:

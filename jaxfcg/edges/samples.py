@@ -39,7 +39,7 @@ class Samples:
     def modes(self, count: int) -> np.ndarray:
         """`basis.modes`, which the breaks do not affect, kept between fits."""
         if not self._modes or self._modes[0].shape[1] < count:
-            self._modes[:] = [basis.modes(self.freqs, count)]
+            self._modes[:] = [basis.modes(self.freqs, basis.mode_freqs(count))]
         return self._modes[0][:, :count]
 
 
