@@ -81,7 +81,7 @@ def batch_of(name: str, value: Any, shape: tuple[int, ...], dtype: np.dtype, wha
 
 
 def _check_range(name: str, array: np.ndarray, dtype: np.dtype) -> None:
-    largest = np.max(np.abs(array), initial=0, where=np.isfinite(array))
+    largest = float(np.max(np.abs(array), initial=0, where=np.isfinite(array)))
     limits = np.finfo(dtype)
     if largest > float(limits.max) or 0 < largest < float(limits.tiny / limits.eps):
         raise ValueError(

@@ -23,7 +23,7 @@ def _anywhere_batched(size: int, batched: Any, flag: Array) -> tuple[Array, bool
 
 def take(array: Array, index: Array) -> Array:
     """`array[index]` for indices known to be in range, without the checks on each."""
-    return array.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    return jnp.asarray(array).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 def warn_if(flag: Array, message: str, category: type[Warning]) -> None:

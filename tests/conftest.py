@@ -1,5 +1,6 @@
 """Every test runs in double precision with strict rank promotion, unless it says otherwise."""
 
+import os
 from pathlib import Path
 
 import jax
@@ -16,3 +17,9 @@ def shared():
     if not folder.is_dir():
         pytest.skip("needs the reference and measured data in ../shared")
     return folder
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """Keep the command line's compiled code out of the user's cache folder."""
+    os.environ["JAXFCG_CACHE"] = str(tmp_path_factory.mktemp("cache"))

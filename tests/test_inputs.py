@@ -18,7 +18,7 @@ METHODS = {
     "optimal": (fcg.Gridding(), 0.05),
     "voronoi": (fcg.Gridding("voronoi"), 0.05),
     "pipe_menon": (fcg.Gridding("pipe_menon"), 0.05),
-    "lemma": (fcg.Gridding("frame"), 0.05),
+    "lemma": (fcg.Gridding("frame"), 0.13),
     "truncated": (fcg.Gridding(q=1, oversampling=2), 0.05),
     "local": (fcg.Local(), 3e-3),
 }

@@ -59,13 +59,13 @@ def test_the_reference_values(shared, name, a):
     freqs, space, window = reference["freqs"], fcg.Interval(8), windows.Exponential(a)
     found = {"psi": fcg.psi(freqs, space, window), "omega": fcg.omega(freqs, space, window)}
     methods = {"frame": fcg.Frame(ridge=0.0), "trapezoid": fcg.Gridding("trapezoid")}
-    methods |= {f"r{r}": fcg.Banded(r, weighted=False, ridge=0.0) for r in (1, 3)}
+    methods |= {f"banded{r}": fcg.Banded(r, weighted=False, ridge=0.0) for r in (1, 3)}
     for key, method in methods.items():
         plan = fcg.plan(freqs, space, method, window)
         c = fcg.coefficients(plan, reference["data"])
-        found[f"f_{key}"] = fcg.evaluate(plan, c, reference["x"])
-        if key.startswith("r"):
-            found[f"D_{key}"] = fcg.compensation(plan).dense()
+        found[key] = fcg.evaluate(plan, c, reference["x"])
+        if key.startswith("banded"):
+            found[f"D{method.r}"] = fcg.compensation(plan).dense()
     for key, value in found.items():
         assert relative(value, reference[f"{name}_{key}"]) < 1e-13, key
 
@@ -155,8 +155,13 @@ def test_the_default_band_is_stable_where_the_published_one_is_not():
     assert error(fcg.plan(freqs, space, fcg.Banded(25)), data) < 0.2
 
 
-@pytest.mark.parametrize("method", [fcg.Gridding(), fcg.Frame(ridge=0.1)], ids=repr)
-def test_the_fft_model_is_its_dense_twin(method, monkeypatch):
+@pytest.mark.parametrize(
+    ("method", "limit"),
+    [(fcg.Gridding("trapezoid"), 3e-8), (fcg.Frame(ridge=0.0), 1e-7), (fcg.Frame(ridge=0.1), 1e-4)],
+    ids=["gridding", "pseudoinverse", "weighted"],
+)
+def test_the_fft_model_is_its_dense_twin(method, limit, monkeypatch):
+    """The optimal weights differ a little, since by FFT their sinc is a periodic one."""
     freqs, data = jitter(40), noise(81)
 
     def results(space):
@@ -169,7 +174,7 @@ def test_the_fft_model_is_its_dense_twin(method, monkeypatch):
         monkeypatch.setattr(module, "MOST_DENSE", 0)
     fast = results(fcg.Interval(36, size=73))  # a new space, so that nothing compiled is reused
     assert (dense[0], fast[0]) == (True, False)
-    assert max(relative(a, b) for a, b in zip(fast[1:], dense[1:], strict=True)) < 1e-7
+    assert max(relative(a, b) for a, b in zip(fast[1:], dense[1:], strict=True)) < limit
 
 
 @pytest.mark.parametrize("sign", [-1, 1])

@@ -32,8 +32,8 @@ class Local(Method):
 
     Attributes:
         neighbours: How many samples each mode takes. Signals have most of their energy near zero
-            frequency, so modes in the middle quarter of each axis take twice as many, and those
-            within 8 cycles eight times.
+            frequency, so modes in the middle quarter of each axis take twice as many, and the
+            innermost 17 along each axis eight times.
         ridge: Limits the weights, trading accuracy for less noise. Left out, it is 0.003 in 1D
             and 0.05 otherwise.
         tolerance: The relative accuracy of the NUFFT behind `forward` and the residual.
@@ -93,8 +93,8 @@ def _zones(problem: Problem, neighbours: int) -> tuple[Zone, ...]:
     zones = [zone(list(shape), 1, 1.0)]
     if max(shape) > 4 * _CORE:
         zones.append(zone([-(-n // 4) for n in shape], 2, 0.2))
-    core = zone([min(n, _CORE) for n in shape], 8, 0.03)
-    return (core,) if core.extent == shape else (*zones, core)
+    # The core's small ridge would amplify noise at the rim, so it keeps well clear of it.
+    return (*zones, zone([min(n // 4 * 2 + 1, _CORE) for n in shape], 8, 0.06))
 
 
 def _warn_if_sparse(misfit: Array, limit: float) -> None:
