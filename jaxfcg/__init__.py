@@ -2,7 +2,7 @@
 
 from importlib import metadata
 
-from jaxfcg import edges, interop, io, sampling, signals, windows
+from jaxfcg import edges, interop, io, sampling, signals, tuning, windows
 from jaxfcg._checks import SamplingWarning
 from jaxfcg.io.saved import load, save
 from jaxfcg.matrices import density, omega, psi
@@ -43,5 +43,6 @@ __all__ = [
     "save",
     "signals",
     "solve",
+    "tuning",
     "windows",
 ]

@@ -1,0 +1,70 @@
+"""Cross-validation: how well a plan predicts samples that it was not given."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.typing import ArrayLike
+from jaxtyping import Array, Bool, Complex
+
+from jaxfcg import _checks, _inputs, operators, planning
+from jaxfcg.linalg.scaling import relative_norm
+from jaxfcg.planning import Plan
+from jaxfcg.tuning.examples import replanned, training_count
+from jaxfcg.weights import density_weights
+
+_FOLDS = 8
+_SPARE = 0.7  # a sample that stands for less of a Nyquist cell than this can be spared
+_LEAST = 4 * _FOLDS
+
+
+def checked_data(plan: Plan, data: ArrayLike) -> Complex[Array, "count *samples"]:
+    """A user's data with one batch axis, and zero where flagged."""
+    array = _inputs.batch_of("data", data, plan.sample_shape, plan.dtype, "the samples in freqs")
+    live = np.asarray(plan._problem.live).reshape(plan.sample_shape)
+    items = np.where(live, array, 0).reshape(-1, *plan.sample_shape)
+    _checks.finite("data", items, "remove those samples, or flag them with sample_weights=0")
+    if not items.any():
+        raise ValueError("data is empty or all zero, so there is nothing to tune on")
+    return jnp.asarray(items, np.result_type(plan.dtype, np.complex64))
+
+
+def deal(plan: Plan) -> tuple[Bool[np.ndarray, "F M"], Bool[np.ndarray, "G M"]]:
+    """Share out the samples that can be spared, into folds to train on and folds to report on."""
+    weights, u = np.asarray(density_weights(plan._problem)), np.asarray(plan._problem.freqs)
+    half = np.array(plan.space._modes(plan.space.shape)) / 2
+    live = np.asarray(plan._problem.live) & np.all(np.abs(u) <= half, axis=1)
+    spare = np.flatnonzero(live & (weights < _SPARE))
+    share = weights[spare].sum() / weights[live].sum()
+    if len(spare) < _LEAST or share < 0.5:
+        raise ValueError(
+            f"held-out samples cannot be predicted here: {len(spare)} samples, which cover "
+            f"{share:.0%} of the sampled band, are closer than {_SPARE} of the Nyquist spacing, "
+            f"and it takes {_LEAST} that cover half of it; tune on example signals instead"
+        )
+    # In 1D every eighth goes, so that no gap is wide. The folds to report on are not neighbours.
+    rng = np.random.default_rng(0)
+    spare = spare[np.argsort(u[spare, 0])] if u.shape[1] == 1 else rng.permutation(spare)
+    held = np.zeros((_FOLDS, len(u)), bool)
+    held[3 * np.arange(len(spare)) % _FOLDS, spare] = True
+    return held[: training_count(_FOLDS)], held[training_count(_FOLDS) :]
+
+
+def prediction_error(plan: Plan, data: Array, folds: np.ndarray) -> Callable[[Plan], Array]:
+    """The loss: each fold's samples against what the others predict, weighted by their area."""
+    trust, flat = plan._problem.trust, data.reshape(len(data), -1)
+    root = jnp.sqrt(density_weights(plan._problem))[None, :]
+
+    def loss(candidate: Plan) -> Array:
+        @jax.checkpoint
+        def add_fold(misfit: Array, held: Array) -> tuple[Array, None]:
+            rest = replanned(candidate, sample_weights=jnp.where(held, 0, trust))
+            predicted = operators.forward(rest, planning.reconstruct(rest, data))
+            return jnp.where(held[None, :], predicted.reshape(flat.shape) - flat, misfit), None
+
+        misfit, _ = lax.scan(add_fold, jnp.zeros_like(flat), folds)
+        return relative_norm(root * misfit, root * flat) / np.mean(folds.sum(axis=0)) ** 0.5
+
+    return loss

@@ -1,0 +1,165 @@
+"""Tuning the window's shape."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.typing import ArrayLike
+from jaxtyping import Array
+
+from jaxfcg import _checks, planning, windows
+from jaxfcg.methods import Frame, Gridding
+from jaxfcg.planning import Plan
+from jaxfcg.spaces import Grid
+from jaxfcg.tuning import folds
+from jaxfcg.tuning.constraints import Positive
+from jaxfcg.tuning.descent import minimize
+from jaxfcg.tuning.examples import Examples, Signals, concrete, mean_error, replanned
+from jaxfcg.tuning.report import Tuned
+from jaxfcg.windows import Window
+
+KINDS: dict[str, type[Window]] = {
+    "exponential": windows.Exponential,
+    "gaussian": windows.Gaussian,
+    "kaiser-bessel": windows.KaiserBessel,
+    "free-form": windows.FreeForm,
+}
+
+_Loss = Callable[[Plan], Array]
+
+
+def window(
+    plan: Plan,
+    signals: Signals | None = None,
+    kind: str | Window | None = None,
+    *,
+    snr: float | None = None,
+    steps: int = 200,
+    progress: bool = False,
+) -> Tuned:
+    """The window with which this plan best reconstructs signals like these.
+
+    The loss is the relative error, as a root mean square over the signals. For truncated
+    `Gridding` on a `Grid` it is taken against the whole sum, which is all that the window affects.
+
+    Args:
+        plan: Its frequencies, space and method are kept.
+        signals: `Signal`s or `Phantom`s, each stretched to fill the space, or an array of values on
+            its points. The last quarter is kept back for the report. Left out, they are 48 draws
+            of `signals.random_smooth` or `signals.random_phantom`.
+        kind: "exponential", "gaussian", "kaiser-bessel", "free-form", or a window to start from.
+            Left out it is "free-form", or for truncated `Gridding` the plan's own.
+        snr: How far the noise is below the data, in dB. Left out, there is none.
+        steps: The most L-BFGS steps to take.
+        progress: Whether to show a bar.
+    """
+    start = _start(concrete(plan), kind)
+    train, test = Examples.of(plan, signals, snr).split()
+
+    def loss(examples: Examples) -> _Loss:
+        data = examples.data(plan)
+        if _only_truncates(plan):
+            return _against_whole_sum(plan, data)
+        return lambda plan: examples.error(plan, data)
+
+    return _tune(plan, start, loss(train), loss(test), test.description, steps, progress)
+
+
+def window_from_data(
+    plan: Plan,
+    data: ArrayLike,
+    kind: str | Window | None = None,
+    *,
+    steps: int = 200,
+    progress: bool = False,
+) -> Tuned:
+    """`window` without ground truth: the one with which this plan best predicts held-out samples.
+
+    That is sound only where the other samples can stand in for those held out, so samples near or
+    below the Nyquist rate are refused. Truncated `Gridding` on a `Grid` holds nothing out: it is
+    compared with its own whole sum, and the report is on these same data.
+
+    Args:
+        plan: Its frequencies, space and method are kept.
+        data: Shape (*batch, *samples). One window serves the whole batch.
+        kind: As for `window`.
+        steps: The most L-BFGS steps to take.
+        progress: Whether to show a bar.
+    """
+    start, items = _start(concrete(plan), kind), folds.checked_data(plan, data)
+    if _only_truncates(plan):
+        loss = _against_whole_sum(plan, items)
+        return _tune(plan, start, loss, loss, "the data it was tuned on", steps, progress)
+    train, test = folds.deal(plan)
+    losses = (folds.prediction_error(plan, items, part) for part in (train, test))
+    return _tune(plan, start, *losses, f"{test.sum()} held-out samples", steps, progress)
+
+
+def _tune(
+    plan: Plan, start: Window, train: _Loss, test: _Loss, tested_on: str, steps: int, progress: bool
+) -> Tuned:
+    params, build = _parameters(start)
+
+    def loss(params: Any) -> Array:
+        # A line search backs away from a window that `plan` would refuse.
+        values = build(params)(jnp.linspace(0, 1, 257))
+        least = values.max() * (1e3 * jnp.finfo(plan.dtype).eps) ** (1 / plan.space.ndim)
+        return jnp.where(
+            values.min() > least, train(replanned(plan, window=build(params))), jnp.inf
+        )
+
+    fit = minimize(loss, params, steps=steps, progress=progress)
+    best = build(jax.tree.map(lambda x: x.item() if x.ndim == 0 else np.asarray(x), fit.params))
+    before, after = (float(jax.jit(test)(p)) for p in (plan, replanned(plan, window=best)))
+    return Tuned(best, before, after, fit.history[: fit.steps + 1], tested_on)
+
+
+def _start(plan: Plan, kind: str | Window | None) -> Window:
+    method, own = plan.method, plan.window
+    truncated = isinstance(method, Gridding) and method.q is not None
+    whole = isinstance(method, Gridding) and not truncated and method.filter is None
+    if isinstance(plan.space, Grid) and (
+        whole or (isinstance(method, Frame) and method.ridge is None)
+    ):
+        raise ValueError(
+            f"on a Grid the window cancels from {type(method).__name__} with these options, so "
+            "there is nothing to tune; it matters to Local, to Gridding with q, and to Frame with "
+            "a ridge"
+        )
+    if kind is None:
+        kind = own if truncated else "free-form"
+    if isinstance(kind, str):
+        _checks.choice("kind", kind, KINDS)
+        kind = own if isinstance(own, KINDS[kind]) else _nearest(KINDS[kind], own)
+    return method._window(windows.as_window(kind), plan.space, len(plan._problem.freqs))
+
+
+def _nearest(kind: type[Window], own: Window) -> Window:
+    """A window of this kind to start from. A series can start as the plan's own window."""
+    if kind is not windows.FreeForm:
+        return kind()
+    x, terms = jnp.linspace(0, 0.5, 65), np.eye(np.size(windows.FreeForm().coefficients))
+    basis = jax.jit(jax.vmap(lambda c: jnp.log(windows.FreeForm(c)(x))))(terms)
+    values = np.asarray(own(x))
+    return windows.FreeForm(np.linalg.lstsq(basis.T, np.log(values / values[-1]), rcond=None)[0])
+
+
+def _parameters(start: Window) -> tuple[Any, Callable[[Any], Window]]:
+    """What to descend on, and the window that it gives."""
+    if isinstance(start, windows.KaiserBessel):
+        return Positive(start.beta), lambda beta: start.replace(beta=beta)
+    return Positive(start) if isinstance(start, windows.Gaussian) else start, lambda same: same
+
+
+def _only_truncates(plan: Plan) -> bool:
+    method = plan.method
+    return isinstance(plan.space, Grid) and isinstance(method, Gridding) and method.filter is None
+
+
+def _against_whole_sum(plan: Plan, data: Array) -> _Loss:
+    finest = 1e-6 if plan.dtype == np.float32 else 1e-13
+    method = plan.method.replace(q=None, oversampling=None, tolerance=finest)
+    whole = planning.reconstruct(replanned(plan, method=method), data)
+    return lambda plan: mean_error(planning.reconstruct(plan, data), whole)
