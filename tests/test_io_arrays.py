@@ -92,19 +92,14 @@ def test_files_that_other_programs_wrote(name):
         ({"k": K, "a": Y, "b": 2 * Y}, "data", "b", 2 * Y),
         ({"traj1": K, "traj2": K / 2, "data": Y}, "freqs", "traj1", Y),
         ({"k": K[0], "data": Y[0, :7]}, "coil_axis", 1, Y[0, :7].T),
-        ({"k": K[:2], "data": Y[0, :2]}, None, None, Y[0, :2]),
-        ({"k": K[:2], "data": Y[:2, :7, :2].transpose(0, 1, 2)}, "coordinate_axis", -1, None),
+        ({"k": K[:2], "data": Y[0, :2]}, "coordinate_axis", -1, Y[0, :2]),
         ({"k": K, "data": Y, "weight": abs(Z), "wgt": abs(Z)}, "weights", "none", Y),
     ],
 )
 def test_ambiguity_names_the_option_that_settles_it(read, arrays, option, value, expected):
-    if option is None:
-        assert_array_equal(read(arrays, coordinate_axis=-1).data, expected)
-        return
     with pytest.raises(ValueError, match="--" + option.replace("_", "-")):
         read(arrays)
-    data = read(arrays, **{option: value}).data
-    assert_array_equal(data, Y[:2, :7, :2].transpose(2, 0, 1) if expected is None else expected)
+    assert_array_equal(read(arrays, **{option: value}).data, expected)
 
 
 @pytest.mark.parametrize(

@@ -115,7 +115,7 @@ def visibilities(path, names=("UU", "VV"), stokes=-1, table=True, extra=()):
     values[..., 0] = np.arange(24).reshape(values.shape[:-1])
     values[0, 0, 0, 0, 0, :, 2], values[0, 0, 0, 0, 1, 1, 2] = (0, -1), -1
     columns = [np.array([1, 2, 3]) / 2**20, np.array([-1, 0, 1]) / 2**20, *extra]
-    hdu = fits.GroupsHDU(fits.GroupData(values, parnames=names, pardata=columns, bitpix=-32))
+    hdu = fits.GroupsHDU(fits.GroupData(values, parnames=list(names), pardata=columns, bitpix=-32))
     axes = ("COMPLEX", 1, 1), ("STOKES", stokes, -1), ("FREQ", 1e9, 1e6), ("IF", 1, 1)
     for i, (name, value, step) in enumerate([*axes, ("RA", 10, 1), ("DEC", 20, 1)], 2):
         hdu.header.update({f"CTYPE{i}": name, f"CRVAL{i}": value, f"CDELT{i}": step})

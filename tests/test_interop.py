@@ -1,0 +1,89 @@
+"""The adapters, and each row of the table in docs/other-tools.md, against the real library."""
+
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from scipy.sparse.linalg import lsqr
+
+import jaxfcg as fcg
+
+SHAPE, FOV = (12, 16), np.array([0.3, 0.2])
+GRID = fcg.Grid(SHAPE, fov=FOV)
+PIXEL = FOV / SHAPE
+AREA = PIXEL.prod()
+rng = np.random.default_rng(0)
+K = rng.uniform(-0.5, 0.5, (1500, 2)) / PIXEL
+X = np.asarray(GRID.points)
+IMAGE = np.exp(-(((X - [0.03, -0.02]) / (0.15 * FOV)) ** 2).sum(-1)) * (1 + 2j)
+MATRIX = AREA * np.exp(-2j * np.pi * K @ X.reshape(-1, 2).T)
+DATA = MATRIX @ IMAGE.ravel()
+
+
+def relative(a, b):
+    return np.linalg.norm(a - b) / np.linalg.norm(b)
+
+
+@pytest.fixture(scope="module")
+def plan():
+    return fcg.plan(K, GRID, fcg.Gridding())
+
+
+def test_the_linear_operator_is_the_matrix(plan):
+    operator = fcg.interop.linear_operator(plan)
+    columns = rng.normal(size=(192, 2))
+    assert relative(operator @ columns, MATRIX @ columns) < 1e-5
+    assert relative(operator.H @ MATRIX[:, :2], MATRIX.conj().T @ MATRIX[:, :2]) < 1e-5
+    assert relative(lsqr(operator, DATA)[0], IMAGE.ravel()) < 1e-4
+
+
+def test_finufft(plan):
+    finufft = pytest.importorskip("finufft")
+    x, y = (2 * np.pi * K * PIXEL).T.copy()
+    assert relative(AREA * finufft.nufft2d2(x, y, IMAGE, isign=-1, nthreads=1), DATA) < 1e-5
+    gridded = finufft.nufft2d1(x, y, np.array(fcg.density(K, GRID)) * DATA, SHAPE, nthreads=1)
+    assert relative(gridded, fcg.reconstruct(plan, DATA)) < 1e-5
+    assert relative(gridded, IMAGE) < 0.15
+
+
+def test_ducc0():
+    ducc0 = pytest.importorskip("ducc0")
+    options = {"forward": True, "epsilon": 1e-7, "periodicity": 2 * np.pi, "fft_order": False}
+    data = ducc0.nufft.u2nu(grid=IMAGE, coord=2 * np.pi * K * PIXEL, **options)
+    assert relative(AREA * data, DATA) < 1e-6
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_sigpy(plan):
+    sigpy = pytest.importorskip("sigpy")
+    root = np.sqrt(IMAGE.size)
+    assert relative(AREA * root * sigpy.nufft(IMAGE, K * FOV, 2, 6), DATA) < 1e-4
+    gridded = root * sigpy.nufft_adjoint(np.array(plan.weights) * DATA, K * FOV, SHAPE, 2, 6)
+    assert relative(gridded, fcg.reconstruct(plan, DATA)) < 1e-4
+
+
+@pytest.mark.filterwarnings("ignore:Samples will be rescaled")
+@pytest.mark.parametrize("turn", [1, 2 * np.pi])
+def test_mrinufft(plan, turn):
+    mrinufft = pytest.importorskip("mrinufft")
+    fcg.interop.register_with_mrinufft()
+    make = mrinufft.get_operator("finufft")
+    operator = make(turn * K * PIXEL, SHAPE, density="jaxfcg", nthreads=1)
+    data = operator.op(IMAGE)
+    assert relative(AREA * np.sqrt(4 * IMAGE.size) * data, DATA) < 1e-5
+    assert relative(operator.adj_op(data), fcg.reconstruct(plan, DATA)) < 1e-5
+
+    weights = mrinufft.density.get_density("jaxfcg", turn * K * PIXEL, SHAPE, kind="voronoi")
+    assert relative(weights / (4 * IMAGE.size * AREA), fcg.density(K, GRID, "voronoi")) < 1e-6
+
+
+@pytest.mark.skipif(not shutil.which("bart"), reason="needs the program bart")
+def test_bart(tmp_path):
+    fcg.io.write(tmp_path / "image.cfl", IMAGE, GRID)
+    np.pad(K * FOV, [(0, 0), (0, 1)]).astype("<c8").tofile(tmp_path / "traj.cfl")
+    (tmp_path / "traj.hdr").write_text(f"# Dimensions\n3 {len(K)}\n")
+    subprocess.run(["bart", "nufft", "traj", "image", "data"], cwd=tmp_path, check=True)
+    data = fcg.io.read_arrays(tmp_path / "data")["data"].ravel()
+    print(np.vdot(data, DATA) / np.vdot(data, data) / AREA / np.sqrt(IMAGE.size))
+    assert relative(AREA * np.sqrt(IMAGE.size) * data, DATA) < 5e-3
