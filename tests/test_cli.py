@@ -26,8 +26,7 @@ Y = np.exp(-np.pi * (K**2).sum(-1) / 32 - 2j * np.pi * K @ [1 / 8, -1 / 16]) / 3
 
 
 @pytest.fixture(autouse=True)
-def in_an_empty_folder(tmp_path, tmp_path_factory, monkeypatch):
-    monkeypatch.setenv("JAXFCG_CACHE", str(tmp_path_factory.getbasetemp() / "cache"))
+def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
@@ -201,6 +200,11 @@ def test_info_describes_and_plots_with_plain_text(files, capsys):
         assert picture.width > 600
 
 
+def test_info_describes_a_plan(capsys):
+    assert run("info", DATA / "plan-v1.plan") == 0
+    assert "Gaussian(sigma=0.75)" in capsys.readouterr().out
+
+
 def test_info_says_what_is_missing(files, capsys):
     assert run("info ksp.npy") == 0
     assert "not ready to reconstruct: found no frequencies" in capsys.readouterr().out
@@ -222,6 +226,8 @@ def test_the_module_runs_and_imports_little():
 
 
 def compile_something():
+    if jax.config.jax_compilation_cache_dir:
+        pytest.skip("JAX was given a cache folder, which takes precedence")
     with _cache.kept():
         assert jax.jit(lambda x: 3 * x + 1)(2.0) == 7
     assert not jax.config.jax_compilation_cache_dir
@@ -230,7 +236,7 @@ def compile_something():
 def test_the_cache_fills_and_recovers_from_damage(tmp_path, monkeypatch, recwarn):
     monkeypatch.setenv("JAXFCG_CACHE", str(tmp_path))
     compile_something()
-    (entry,) = tmp_path.glob("compiled/*")
+    (entry,) = tmp_path.glob("compiled/*lambda*")
     entry.write_bytes(b"cut short")
     compile_something()
     assert entry.stat().st_size > 100 and not recwarn

@@ -37,11 +37,9 @@ def test_the_spiral_scan(shared):
     z, weights = np.load(files[0]) * 0.384, np.load(folder / "ktraj_noncart_dcf.npy")
     k, coils = np.stack([z.real, z.imag], -1), np.moveaxis(scipy.io.loadmat(files[1])["dat"], -1, 0)
     theirs = np.linalg.norm([by_finufft(k, y, weights, (192, 192), 5) for y in coils], axis=0)
-    print(correlation(ours, theirs))
-    assert correlation(ours, theirs) > 0.999
+    assert correlation(ours, theirs) > 0.9999
     pytest.importorskip("ismrmrd")
-    print(relative(image(folder / "converted_ismrmrd.h5", "--combine rss"), ours))
-    assert relative(image(folder / "converted_ismrmrd.h5", "--combine rss"), ours) < 2e-5
+    assert relative(image(folder / "converted_ismrmrd.h5", "--combine rss"), ours) < 5e-6
 
 
 def test_m87_from_either_file(shared):
@@ -56,8 +54,7 @@ def test_echo_planar_lines_leave_no_ghost(shared):
     lines, reference = image(*words, "data"), image(*words, "data_pe0")
     lines[1::2] *= np.exp(-1j * np.angle((reference[1::2] * reference[::2].conj()).sum(0)))
     disc = abs(np.fft.fftshift(np.fft.ifft(lines, axis=0), 0))[:, 38:58]
-    print(np.r_[disc[:8], disc[-8:]].mean() / disc[28:68].mean())
-    assert np.r_[disc[:8], disc[-8:]].mean() < 0.03 * disc[28:68].mean()
+    assert np.r_[disc[:8], disc[-8:]].mean() < 0.02 * disc[28:68].mean()
 
     gallery = runpy.run_path(str(Path(__file__).parents[1] / "experiments" / "gallery.py"))
     gallery["main"](["--quick", "--data", str(shared / "data"), "--out", "."])
@@ -76,5 +73,4 @@ def test_the_middle_of_the_band_of_radial_scans(shared, name, size, fov):
     ours = image(f"a.npz --shape {size} --fov {fov}")
     weights = np.maximum(radius[:, kept], 0.25) ** (ndim - 1)
     theirs = by_finufft(k[:, kept] * fov, data[:, kept], weights, ours.shape, 10)
-    print(correlation(ours, theirs))
-    assert correlation(ours, theirs) > 0.97
+    assert correlation(ours, theirs) > 0.98

@@ -85,5 +85,4 @@ def test_bart(tmp_path):
     (tmp_path / "traj.hdr").write_text(f"# Dimensions\n3 {len(K)}\n")
     subprocess.run(["bart", "nufft", "traj", "image", "data"], cwd=tmp_path, check=True)
     data = fcg.io.read_arrays(tmp_path / "data")["data"].ravel()
-    print(np.vdot(data, DATA) / np.vdot(data, data) / AREA / np.sqrt(IMAGE.size))
     assert relative(AREA * np.sqrt(IMAGE.size) * data, DATA) < 5e-3

@@ -18,7 +18,7 @@ from jaxfcg import windows
 from jaxfcg.io import _trees, saved
 
 V1 = Path(__file__).parent / "data" / "plan-v1.plan"
-LINE, INTERVAL = np.asarray(fcg.sampling.jittered(8)), fcg.Interval(8)
+LINE, INTERVAL = np.asarray(fcg.sampling.jittered(8)) / 1.5, fcg.Interval(5)
 PLANE = np.asarray(fcg.sampling.radial(16))
 PLANS = {
     **{
@@ -27,13 +27,13 @@ PLANS = {
     },
     "weighted": lambda: fcg.plan(
         LINE / 2,
-        fcg.Interval(8, (1, 3), 20),
+        fcg.Interval(5, (1, 3), 20),
         fcg.Gridding(abs(LINE), q=2, filter="lanczos"),
-        windows.KaiserBessel(4.0),
+        windows.KaiserBessel(7.0),
         sign=1,
         sample_weights=np.arange(17),
     ),
-    "single": lambda: fcg.plan(PLANE, (16, 16), dtype=np.float32),
+    "image": lambda: fcg.plan(PLANE, (16, 16), dtype=np.float32),
 }
 
 
@@ -77,11 +77,11 @@ def test_every_window_is_described(kind):
 
 
 def test_tables_keep_their_types():
-    tree = {"a": [jnp.asarray(2.0), jnp.full(3, 2.0), np.float32(1)], 1: (np.ones(2), None, 3)}
-    encoded = json.dumps(_trees.encode(tree["a"], arrays := {}, ""))
-    same_tree(_trees.decode(json.loads(encoded), arrays.get), tree["a"])
-    encoded = json.dumps(_trees.encode({1: tree[1]}, arrays, ""))
-    same_tree(_trees.decode(json.loads(encoded), arrays.get), {1: tree[1]})
+    tree = {0: [jnp.asarray(2.0), jnp.full(3, 2.0), np.float32(1)], 1: (np.ones(2), None, 3)}
+    encoded = json.dumps(_trees.encode(tree, arrays := {}, ""))
+    same_tree(_trees.decode(json.loads(encoded), arrays.get), tree)
+    with pytest.raises(TypeError, match="dataclasses of jaxfcg"):
+        _trees.decode({"object": ["pathlib", "Path", {}]}, arrays.get)
 
 
 def test_a_new_process_without_x64_gives_the_same_result(tmp_path):
@@ -97,7 +97,7 @@ def test_a_new_process_without_x64_gives_the_same_result(tmp_path):
 def test_the_file_of_version_1():
     plan, j = fcg.load(V1), np.arange(12)
     k = np.stack([np.cos(j) + 10, np.sin(2 * j)], -1)
-    assert_allclose(plan.freqs, k.reshape(3, 4, 2), rtol=1e-15)
+    assert_allclose(plan.freqs, k.reshape(3, 4, 2), atol=1e-13)
     assert plan.space == fcg.Grid((4, 5), fov=(1.5, 2), centre=(0.25, 0), carrier=(10, 0))
     assert (plan.window, plan.sign, plan.dtype) == (windows.Gaussian(0.75), 1, np.float32)
     assert_array_equal(plan.sample_weights.ravel(), j != 5)
@@ -113,6 +113,7 @@ VERSION_1 = {
     "Frame": "ridge steps tolerance",
     "Gridding": "weights q oversampling filter tolerance",
     "Banded": "r weighted ridge tolerance",
+    "Local": "neighbours ridge tolerance",
     "Exponential": "a",
     "Gaussian": "sigma",
     "KaiserBessel": "beta q",

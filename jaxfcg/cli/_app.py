@@ -26,6 +26,7 @@ _AS_OPTIONS: dict[str, Any] = {  # the library's remedies, in the words of the c
     r"Grid\(carrier=\.\.\.\)": "--carrier, or --carrier auto",
     r"\bfov=\(([^()]*)\)": lambda match: f"--fov {match[1].replace(', ', 'x')}",
     r"\bfov=": "--fov ",
+    r'support="disc"': "--support disc",
     "divide them by 2π": "add --units radians",
     r"\b(raise|lower) m\b": r"\1 --modes",
 }

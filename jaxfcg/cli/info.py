@@ -8,7 +8,7 @@ import typer
 
 from jaxfcg import plots
 from jaxfcg.cli.options import Inputs, say
-from jaxfcg.io import _parts, _reading
+from jaxfcg.io import _parts, _reading, saved
 from jaxfcg.io._guards import plain
 from jaxfcg.io._records import Measurement, Named
 
@@ -27,6 +27,9 @@ def command(
     files = _reading.locate_all(inputs.files)
     if out is not None:
         plots.check(out, _reading.every_part(files))
+    if files[0].suffix.lower() == ".plan" and len(files) == 1:
+        _plot(_saved_plan(files[0]), files, out)
+        return
     contents = [_reading.load(path, options, notes) for path in files]
     for path, content in zip(files, contents, strict=True):
         print(plain(f"{path} ({path.stat().st_size:,} bytes)"))
@@ -46,15 +49,30 @@ def command(
     say(map(plain, notes))
     if fault is not None:
         print(f"not ready to reconstruct: {plain(fault)}")
-    if found is not None and out is not None:
-        from jaxfcg.plots.samples import samples_figure
+    if found is not None:
+        _plot(found, files, out)
 
-        title = ", ".join(path.name for path in files)
-        figure = samples_figure(found.freqs, found.data, found.weights, found.separate, title)
-        plots.save(figure, out)
-        print(f"wrote {out}")
-    elif found is not None:
+
+def _saved_plan(path: Path) -> Measurement:
+    """Describe a plan, and return its frequencies with data of zeros."""
+    plan = saved.load(path)
+    print(plain(f"{path} ({path.stat().st_size:,} bytes), a plan for samples {plan.sample_shape}"))
+    say(f"  {plain(part, 200)}" for part in (plan.space, plan.method, plan.window))
+    print(f"  sign {plan.sign:+d}, in {plan.dtype}")
+    freqs = np.asarray(plan.freqs).reshape(*plan.sample_shape, -1)
+    weights = None if plan.sample_weights is None else np.asarray(plan.sample_weights)
+    return Measurement(freqs, np.zeros(plan.sample_shape), weights)
+
+
+def _plot(found: Measurement, files: list[Path], out: Path | None) -> None:
+    if out is None:
         print("add -o samples.png to plot the samples")
+        return
+    from jaxfcg.plots.samples import samples_figure
+
+    title = ", ".join(path.name for path in files)
+    plots.save(samples_figure(found.freqs, found.data, found.weights, found.separate, title), out)
+    print(f"wrote {out}")
 
 
 def _arrays(content: list[Named] | Measurement) -> list[Named]:

@@ -24,7 +24,12 @@ from jaxfcg.io import Samples
 from jaxfcg.io._reading import read_samples
 from jaxfcg.io._records import Options
 
-METHODS: dict[str, Any] = {"frame": fcg.Frame, "gridding": fcg.Gridding, "banded": fcg.Banded}
+METHODS: dict[str, Any] = {
+    "frame": fcg.Frame,
+    "gridding": fcg.Gridding,
+    "banded": fcg.Banded,
+    "local": fcg.Local,
+}
 WINDOWS = {
     "exponential": fcg.windows.Exponential,
     "gaussian": fcg.windows.Gaussian,

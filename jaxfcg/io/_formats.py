@@ -34,7 +34,7 @@ class Format:
 
 FORMATS = (
     Format((".npy",), npy.read, npy.write),
-    Format((".npz",), npy.read),
+    Format((".npz", ".plan"), npy.read),
     Format((".mat",), matlab.read, matlab.write),
     Format((".csv",), text.read, text.write, text.check),
     Format((".tsv", ".txt", ".dat", ".asc"), text.read),

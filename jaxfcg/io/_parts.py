@@ -20,6 +20,11 @@ def split_table(table: Named, option: str | None, notes: list[str]) -> list[Name
     values = table.values
     if option is None:
         imaginary = [bool(column.imag.any()) for column in values.T]
+        if len(imaginary) == 1:
+            raise FileError(
+                f"{table.name} has one column, and both frequencies and data are needed; add the "
+                "other file, or check the separator"
+            )
         if imaginary == [False, True] or (imaginary == [False] * 2 and _is_sweep(values[:, 0])):
             option = "k,data"
         elif imaginary == [False, False, True]:

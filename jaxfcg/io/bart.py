@@ -14,7 +14,8 @@ _AXES = ("", "", "", *(_RESERVED.get(i, f"dim{i}") for i in range(3, 16)))
 
 
 def parts(path: Path) -> tuple[Path, ...]:
-    return path.with_suffix(".cfl"), path.with_suffix(".hdr")
+    spelled = str.upper if path.suffix.isupper() else str.lower
+    return path.with_suffix(spelled(".cfl")), path.with_suffix(spelled(".hdr"))
 
 
 def read(path: Path, options: Options, notes: list[str]) -> list[Named]:

@@ -68,7 +68,7 @@ def write(
             "this is a batch of plans from vmap; save each, as in "
             "jax.tree.map(lambda leaf: leaf[0], plans)"
         )
-    arrays = {"freqs": np.asarray(plan.freqs)}
+    arrays = {"freqs": _frequencies(plan)}
     if plan.sample_weights is not None:
         arrays["sample_weights"] = np.asarray(plan.sample_weights)
     definition = {
@@ -112,6 +112,15 @@ def read(path: PathLike) -> Opened:
     except FileError as error:
         raise FileError(f"{path}: {error}") from error.__cause__
     return Opened(planning.plan(**arguments), True, reading)
+
+
+def _frequencies(plan: Plan) -> np.ndarray:
+    """Without x64 `plan.freqs` is rounded, which about a large carrier would spoil the phases."""
+    problem, freqs = plan._problem, np.asarray(plan.freqs)
+    if freqs.dtype == np.float64 or problem.residue is None or not any(plan.space.carrier):
+        return freqs
+    offsets = np.asarray(problem.freqs, float) + np.asarray(problem.residue, float)
+    return (plan.space.carrier - plan.sign * offsets / plan.space.fov).reshape(freqs.shape)
 
 
 def _definition(archive: zipfile.ZipFile) -> dict[str, Any]:
