@@ -49,6 +49,13 @@ def ramp_indices(orders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.nonzero(np.arange(orders.max()) < orders[:, None])
 
 
+def ramp_bends(orders: np.ndarray) -> np.ndarray:
+    """How much the slope of each ramp (rows) jumps at each break (columns)."""
+    piece, d = ramp_indices(orders)
+    side = piece[:, None] - np.arange(len(orders) - 1)
+    return (side == 1) * (-1.0) ** d[:, None] - (side == 0)
+
+
 def mode_freqs(count: int) -> np.ndarray:
     """The frequency of each of the first `count` modes: a cosine, its sine, the next cosine..."""
     return (np.arange(count) // 2 + 1) / PERIOD

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg
 import scipy.special
 
 from jaxfcg.edges import basis, prior
+from jaxfcg.edges.householder import Householder
 from jaxfcg.edges.samples import Samples, cell_widths
 
 SHIFT = 0.25  # the most that a break moves at once, in periods of the highest frequency
@@ -76,25 +76,24 @@ class Fit:
         matrix = self.rows(np.hstack(columns), terms)
         matrix *= self._size
         np.fill_diagonal(matrix[-terms:], 1)
-        self._q, self._r = scipy.linalg.qr(
-            matrix, mode="economic", overwrite_a=True, check_finite=False
-        )
+        self._qr = Householder(matrix)
         target = self.rows(samples.data[:, None], terms)
         self.coefficients = self._solve(target)[:, 0]
-        residual = self._project(target)
+        residual = self._qr.project(target)
 
         self.heights = np.zeros(len(model.breaks), self.coefficients.dtype)
         self.heights[model.jumps] = self.coefficients[1 : self._steps]
-        left = np.array([np.sum(c) for c in self._series[:-1]])
-        right = np.array([np.sum(c[::2]) - np.sum(c[1::2]) for c in self._series[1:]])
-        self.bends = right - left
+        self._bending = np.zeros((terms, len(model.breaks)))
+        bending = basis.ramp_bends(self._orders)
+        self._bending[self._steps : self._steps + len(bending)] = bending
+        self.bends = self.coefficients @ self._bending
         self._motion = -self.rows(
             self.heights * basis.impulses(freqs, model.breaks)
             + self.bends * basis.steps(freqs, model.breaks)
         )
         # Breaks are real even where the function is not, so they get a small problem of their own.
         limit = SHIFT / samples.band
-        moved = self._project(self._motion)
+        moved = self._qr.project(self._motion)
         count = len(model.breaks)
         q, r = np.linalg.qr(np.vstack([self._split(moved), np.eye(count) / limit]))
         self._shift_root = np.linalg.inv(r)
@@ -103,7 +102,7 @@ class Fit:
         self.residual = residual[:, 0] - moved @ self.shift
         self._promise = np.sum(np.abs(residual) ** 2) - np.sum(np.abs(self.residual) ** 2)
 
-        volume = self._log_variance[:-terms].sum() + 2 * np.log(np.abs(np.diag(self._r))).sum()
+        volume = self._log_variance[:-terms].sum() + 2 * np.log(np.abs(np.diag(self._qr.r))).sum()
         self.cost = float(
             self._parts / 2 * (np.sum(np.abs(residual) ** 2) + volume)
             + np.log(np.abs(np.diag(r))).sum()
@@ -136,7 +135,7 @@ class Fit:
 
     def unexplained(self, columns: np.ndarray) -> np.ndarray:
         """What is left of `rows` once the terms and the breaks have adapted to them."""
-        left = self._split(self._project(columns))
+        left = self._split(self._qr.project(columns))
         left -= self._moved @ (self._moved.T @ left)
         return left if self.model.real else self._join(left) / 2**0.5
 
@@ -144,13 +143,15 @@ class Fit:
     def errors(self) -> tuple[np.ndarray, np.ndarray]:
         """Standard errors of each break's place, and of each real part of its height."""
         steps = slice(1, self._steps)
-        pick = np.eye(len(self._r), self._steps)[:, steps]
-        root = scipy.linalg.solve_triangular(self._r, pick, trans="C", check_finite=False)
-        fixed = np.sum(np.abs(root) ** 2, axis=0) * self._size[steps] ** 2
+        fixed = self._qr.variances(self._size[:, None] * np.eye(len(self._size))[:, steps])
         carried = np.abs(self._solve(self._motion)[steps] @ self._shift_root) ** 2
         heights = np.full(len(self.heights), np.inf)
         heights[self.model.jumps] = np.sqrt(fixed / self._parts + carried.sum(axis=1))
         return np.linalg.norm(self._shift_root, axis=1), heights
+
+    def bend_errors(self) -> np.ndarray:
+        """Standard errors of `bends`, were the breaks' places known."""
+        return np.sqrt(self._qr.variances(self._size[:, None] * self._bending))
 
     def values(self, x: np.ndarray) -> np.ndarray:
         """The fitted function. At a jump it takes the value on the right."""
@@ -185,7 +186,7 @@ class Fit:
         slopes = (nudged - self._log_variance).T / 1e-6
         # The cost falls where a row's squared residual exceeds the share that the fit leaves it.
         moved = np.sum(self._moved**2, axis=1).reshape(self._parts, -1).mean(axis=0)
-        free = np.maximum(1 - np.einsum("ij,ij->i", self._q, self._q.conj()).real - moved, 0)
+        free = np.maximum(1 - self._qr.leverages() - moved, 0)
         square = np.abs(self.residual) ** 2
         gradient = self._parts / 2 * slopes.T @ (free - square)
         gradient += (scales - prior.CENTRE) / prior.SPREAD**2
@@ -240,15 +241,8 @@ class Fit:
         count = len(self._noise)
         return self._join(rows[: 2 * count]) / 2**0.5 if self.model.real else rows[:count]
 
-    def _inside(self, columns: np.ndarray) -> np.ndarray:
-        return (columns.conj().T @ self._q).conj().T
-
-    def _project(self, columns: np.ndarray) -> np.ndarray:
-        return columns - self._q @ self._inside(columns)
-
     def _solve(self, columns: np.ndarray) -> np.ndarray:
-        unit = scipy.linalg.solve_triangular(self._r, self._inside(columns), check_finite=False)
-        return self._size[:, None] * unit
+        return self._size[:, None] * self._qr.solve(columns)
 
     def _split(self, columns: np.ndarray) -> np.ndarray:
         """Real rows of unit variance."""

@@ -4,20 +4,25 @@ The search changes the size of its problem at every step, so it runs on the host
 double precision. Under `jit` and `vmap` it is reached through a callback, one item at a time.
 """
 
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import jax
 import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Int
+from threadpoolctl import ThreadpoolController
 
 from jaxfcg import _checks, _inputs
 from jaxfcg._pytree import Pytree
 from jaxfcg.edges import pruning, samples, search
 from jaxfcg.edges.fitting import Fit
 from jaxfcg.spaces import Interval, Space
+
+_ALONE = threading.Lock()  # so that each caller restores the number of threads that it found
 
 
 class Jumps(Pytree):
@@ -237,11 +242,19 @@ def _precision(array: np.ndarray) -> float:
     return float(jax.numpy.finfo(array.dtype if inexact else float).eps)
 
 
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """The BLAS pools: on matrices this small their threads only fight, and slow the search."""
+    return ThreadpoolController()
+
+
 def _on_host(function: Callable[..., Any], inputs: tuple, template: Callable[[], Any]) -> Any:
     """Apply a NumPy function: directly, or by a callback whose result is like `template()`."""
 
     def on_arrays(*inputs: Any) -> Any:
-        return function(*map(np.asarray, inputs))
+        arrays = [np.asarray(array) for array in inputs]
+        with _ALONE, _thread_pools().limit(limits=1, user_api="blas"):
+            return function(*arrays)
 
     if not _checks.is_traced(inputs):
         return jax.device_put(on_arrays(*inputs))

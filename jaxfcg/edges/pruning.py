@@ -24,13 +24,15 @@ def findings(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     return jumps, ~jumps & (_sharpness(fit) > needed)
 
 
-def drop_weak(fit: Fit) -> Fit:
-    """Remove at once the breaks that do next to nothing, if that is no worse."""
+def drop_weak(fit: Fit, enough: float = 0.3) -> Fit:
+    """Remove at once the breaks and the jumps that do next to nothing, if that is no worse."""
     idle = np.abs(fit.heights) + np.abs(fit.bends) / fit.samples.band < 1e-6
     weak = idle | (_strength(fit) < np.where(fit.model.jumps, 3, 2.5))
-    if not weak.any():
+    bent = np.abs(fit.bends) > _SIGNIFICANT * fit.bend_errors()
+    if not (weak & (fit.model.jumps | ~bent)).any():
         return fit
-    return best(fit, refine(fit.samples, _without(fit.model, weak), rival=fit.cost))
+    model = _without(_as_kinks(fit, weak & bent), weak & ~bent)
+    return best(fit, refine(fit.samples, model, enough=enough, rival=fit.cost))
 
 
 def prune(fit: Fit) -> Fit:
@@ -46,7 +48,7 @@ def prune(fit: Fit) -> Fit:
         this = np.arange(len(strength)) == k
         trial = refine(samples, _without(model, this), rival=fit.cost)
         if trial.cost >= fit.cost and model.jumps[k] and (slight[k] or strength[k] < 8):
-            trial = refine(samples, _as_kink(fit, int(k)), rival=fit.cost)
+            trial = refine(samples, _as_kinks(fit, this), rival=fit.cost)
         if trial.cost < fit.cost:
             fit = trial
         else:
@@ -90,10 +92,10 @@ def _without(model: Model, gone: np.ndarray) -> Model:
     return replace(model, breaks=model.breaks[~gone], jumps=model.jumps[~gone])
 
 
-def _as_kink(fit: Fit, k: int) -> Model:
-    """The model with jump k made a kink, at the place where the two pieces meet."""
-    model, this = fit.model, np.arange(len(fit.heights)) == k
-    offset = (fit.heights[k] * np.conj(fit.bends[k])).real / (np.abs(fit.bends[k]) ** 2 + 1e-300)
-    room = min(0.3 / fit.samples.band, np.diff(model.knots)[k : k + 2].min() / 2)
-    breaks = model.breaks - this * np.clip(offset, -room, room)
-    return replace(model, breaks=breaks, jumps=model.jumps & ~this)
+def _as_kinks(fit: Fit, which: np.ndarray) -> Model:
+    """The model with some jumps made kinks, each at the place where its two pieces meet."""
+    model, gaps = fit.model, np.diff(fit.model.knots)
+    offsets = (fit.heights * fit.bends.conj()).real / (np.abs(fit.bends) ** 2 + 1e-300)
+    room = np.minimum(0.5 / fit.samples.band, 0.4 * np.minimum(gaps[:-1], gaps[1:]))
+    breaks = model.breaks - which * np.clip(offsets, -room, room)
+    return replace(model, breaks=breaks, jumps=model.jumps & ~which)

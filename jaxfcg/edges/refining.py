@@ -19,11 +19,18 @@ def best(*fits: Fit) -> Fit:
 def refine(
     samples: Samples, model: Model, steps: int = 25, enough: float = 0.3, rival: float = np.inf
 ) -> Fit:
+    """Fit a model, and `resume`."""
+    return resume(Fit(samples, model), steps, enough, rival)
+
+
+def resume(fit: Fit, steps: int = 25, enough: float = 0.3, rival: float = np.inf) -> Fit:
     """Move the breaks and scales until the cost would fall by less than `enough`.
 
     It gives up early once it has no prospect of beating the cost `rival`.
     """
-    fit, stride = Fit(samples, model), 1.0
+    samples, stride = fit.samples, 1.0
+    if rival < np.inf and np.mean(np.abs(fit.residual) ** 2) > 1e4:
+        return fit
     for taken in range(steps):
         step, promise = fit.scale_step()
         if promise < enough or fit.cost - (6 if taken > 1 else 30) * promise > rival:

@@ -8,13 +8,13 @@ from jaxfcg.edges import prior
 from jaxfcg.edges.fitting import Fit, Model
 from jaxfcg.edges.proposing import more_breaks, more_tones
 from jaxfcg.edges.pruning import drop_weak, promote, prune
-from jaxfcg.edges.refining import best, refine
+from jaxfcg.edges.refining import best, refine, resume
 from jaxfcg.edges.samples import Samples, cell_widths
 
 _REACH = 22.0
 _SEARCH_REACH = 136.0
 _MOST_REACH = 520.0
-_TURNS = 12
+_TURNS = 16
 
 
 def search(samples: Samples) -> Fit:
@@ -26,7 +26,7 @@ def search(samples: Samples) -> Fit:
     fit = prune(_add_tones(_grow(fit)))
     if _rough(fit):
         fit = _widen(_explore(fit))
-    return refine(samples, promote(_either_kind(fit)).model, enough=0.02)
+    return resume(promote(_either_kind(fit)), enough=0.02)
 
 
 def with_all_modes(fit: Fit) -> Fit:
@@ -84,21 +84,26 @@ def _reaching(samples: Samples, model: Model, noise: float) -> Model:
     return replace(model, reach=min(reach, samples.band + 4, _SEARCH_REACH))
 
 
-def _settle(samples: Samples, model: Model) -> Fit:
-    """Refine, with more modes if they turn out to be wanted."""
-    fit = refine(samples, drop_weak(refine(samples, model, enough=15)).model)
-    while (wider := _reaching(samples, fit.model, fit.noise)).reach > fit.model.reach:
-        fit = refine(samples, wider)
+def _settle(fit: Fit) -> Fit:
+    """Refine to the end, with more modes if they turn out to be wanted."""
+    fit = resume(drop_weak(resume(fit, enough=15)))
+    while (wider := _reaching(fit.samples, fit.model, fit.noise)).reach > fit.model.reach:
+        fit = refine(fit.samples, wider)
     return fit
 
 
 def _grow(fit: Fit) -> Fit:
-    """Add breaks for as long as that pays."""
-    for turn in range(_TURNS):
-        model = more_breaks(fit, least=10)
-        if model is None and turn:
+    """Add breaks for as long as that pays. While it pays well, fits are left unfinished."""
+    settled, coarse = False, max(15, len(fit.residual) / 16)
+    for _ in range(_TURNS):
+        model, trial = more_breaks(fit, least=10), fit
+        if model is None and settled:
             break
-        trial = _either_kind(drop_weak(_settle(fit.samples, model or fit.model)))
+        if model is not None:
+            trial = drop_weak(refine(fit.samples, model, steps=3, enough=coarse), coarse)
+            trial = drop_weak(resume(trial, enough=coarse), coarse)
+        if settled := trial.cost > fit.cost - 8 * coarse:
+            trial = _either_kind(drop_weak(_settle(trial)))
         gain, fit = fit.cost - trial.cost, best(fit, trial)
         if gain < 2:
             break
@@ -143,7 +148,7 @@ def _explore(fit: Fit) -> Fit:
         fit = refine(samples, model, steps=5)
         fit = best(fit, refine(samples, _restart(samples, fit.model, fit.smooth_part()), steps=8))
         if fit.cost < leader.cost:
-            fit = _grow(_settle(samples, fit.model))
+            fit = _grow(_settle(fit))
             if not _rough(fit):
                 break
         elif fit.cost > leader.cost + 8 * (len(fit.model.breaks) - len(leader.model.breaks)):
