@@ -76,38 +76,43 @@ def _unknowns_adjoint(plan: Plan, z: Array) -> Array:
 
 @jax.jit
 def _forward(plan: Plan, values: Array) -> Array:
-    def one(values: Array) -> Array:
+    def one(plan: Plan, values: Array) -> Array:
         y = plan._solver.model.psi(_unknowns(plan, values) * plan.space._volume)
         return plan._units.rotate(y).reshape(plan.sample_shape)
 
-    return over_batch(one, values, plan.space.ndim, together=plan._solver.model.dense)
+    return over_batch(
+        one, values, plan.space.ndim, together=plan._solver.model.dense, shared=(plan,)
+    )
 
 
 @jax.jit
 def _adjoint(plan: Plan, data: Array) -> Array:
-    def one(data: Array) -> Array:
+    def one(plan: Plan, data: Array) -> Array:
         z = plan._solver.model.psi_adjoint(plan._units.unrotate(data.ravel()))
         return _unknowns_adjoint(plan, z * plan.space._volume)
 
-    return over_batch(one, data, len(plan.sample_shape), together=plan._solver.model.dense)
+    return over_batch(
+        one, data, len(plan.sample_shape), together=plan._solver.model.dense, shared=(plan,)
+    )
 
 
 @jax.jit
 def _normal(plan: Plan, values: Array) -> Array:
-    gram = plan._solver.gram()
-
-    def one(values: Array) -> Array:
+    def one(plan: Plan, gram: Any, values: Array) -> Array:
         return _unknowns_adjoint(plan, gram(_unknowns(plan, values)) * plan.space._volume)
 
-    return over_batch(one, values, plan.space.ndim, together=plan._solver.model.dense)
+    shared = (plan, plan._solver.gram())
+    return over_batch(
+        one, values, plan.space.ndim, together=plan._solver.model.dense, shared=shared
+    )
 
 
 @jax.jit
 def _evaluate(plan: Plan, c: Array, s: Array, wave: Array | None) -> Array:
-    series, origin = plan._solver.series, [-plan.space._origin] * plan.space.ndim
+    origin = [-plan.space._origin] * plan.space.ndim
 
-    def one(c: Array) -> Array:
+    def one(series: Any, s: Array, wave: Array | None, c: Array) -> Array:
         values = series.at(series.shifted(c, origin), s)
         return values if wave is None else values * wave
 
-    return over_batch(one, c, plan.space.ndim, together=True)
+    return over_batch(one, c, plan.space.ndim, together=True, shared=(plan._solver.series, s, wave))

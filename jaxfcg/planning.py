@@ -190,9 +190,8 @@ def _from_data(plan: Plan, data: ArrayLike, part: str | None) -> Any:
 
 @partial(jax.jit, static_argnums=2)
 def _solve(plan: Plan, data: Array, part: str | None) -> tuple[Any, Array]:
-    problem, units, solver = plan._problem, plan._units, plan._solver
-
-    def one(data: Array) -> tuple[Any, Array]:
+    def one(plan: Plan, data: Array) -> tuple[Any, Array]:
+        problem, units, solver = plan._problem, plan._units, plan._solver
         y = units.unrotate(data.ravel().astype(_checks.complex_dtype(problem.freqs)))
         if problem.sample_weights is not None:
             y = jnp.where(problem.live, y, 0)
@@ -212,5 +211,6 @@ def _solve(plan: Plan, data: Array, part: str | None) -> tuple[Any, Array]:
         )
         return result if part is None else getattr(result, part), finite
 
-    result, finite = over_batch(one, data, len(plan.sample_shape), together=solver.model.dense)
+    dense = plan._solver.model.dense
+    result, finite = over_batch(one, data, len(plan.sample_shape), together=dense, shared=(plan,))
     return result, finite.all()
