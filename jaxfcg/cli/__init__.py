@@ -12,6 +12,7 @@ from jaxfcg.cli import _app
 COMMANDS = {
     "demo": "jaxfcg.cli.demo",
     "reconstruct": "jaxfcg.cli.reconstruct",
+    "edges": "jaxfcg.cli.edges",
     "plan": "jaxfcg.cli.plan",
     "info": "jaxfcg.cli.info",
 }

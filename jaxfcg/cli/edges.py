@@ -1,0 +1,162 @@
+"""`jaxfcg edges`."""
+
+import csv
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import jax
+import numpy as np
+import typer
+from tqdm import tqdm
+
+import jaxfcg as fcg
+from jaxfcg import io, plots
+from jaxfcg.cli.options import Inputs, Recipe
+from jaxfcg.edges import Jumps
+from jaxfcg.io import Samples, _writing
+from jaxfcg.io._atomic import check_target
+from jaxfcg.io._guards import plain
+
+_COLUMNS = ("item", "kind", "location", "location_error", "height_re", "height_im", "height_error")
+_MOST_PANELS = 4
+
+
+def command(
+    inputs: Inputs,
+    recipe: Recipe,
+    out: Annotated[
+        list[Path] | None,
+        typer.Option("--out", "-o", metavar="FILE", help="A file to write; may be repeated."),
+    ] = None,
+    epsilon: Annotated[
+        float | None,
+        typer.Option(metavar="X", help="The bumps' width, as a fraction of the domain."),
+    ] = None,
+    item: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Take only this line, coil or frame, counted from 0."),
+    ] = None,
+    combine: Annotated[
+        Literal["none", "rss"], typer.Option(help="Join coils' maps by their root sum of squares.")
+    ] = "rss",
+) -> None:
+    """List a function's jumps, or map an image's edges.
+
+    In 1D the jumps and kinks are printed. --out saves them as .csv, or draws them as .png, .pdf or
+    .svg. For an image --out is the edge map, in any format that `reconstruct` writes. --epsilon and
+    the method's options shape the map and the drawn jump function; the list depends on neither.
+    """
+    recipe.make_method(), recipe.make_window()
+    samples = inputs.read()
+    if item is not None:
+        items = _items(samples)
+        if not 0 <= item < len(items):
+            raise ValueError(f"--item must be from 0 to {len(items) - 1}, got {item}")
+        samples = items[item]
+    if samples.space.ndim == 1:
+        _list_jumps(samples, recipe, epsilon, out or [], item or 0)
+    else:
+        _map_edges(samples, recipe, epsilon, out or [], combine)
+
+
+def _items(samples: Samples) -> list[Samples]:
+    """One `Samples` for each function or image, in row-major order."""
+    return [
+        replace(frame, data=frame.data[index], axes=())
+        for frame in samples.frames()
+        for index in np.ndindex(frame.data.shape[: len(frame.axes)])
+    ]
+
+
+def _progress(items: list[Samples]) -> Any:
+    return tqdm(items, leave=False, disable=None if items[1:] else True)
+
+
+def _map_edges(
+    samples: Samples, recipe: Recipe, epsilon: float | None, outs: list[Path], combine: str
+) -> None:
+    if not outs:
+        raise ValueError("an image's edge map needs a file to go to; add -o edges.png")
+    for out in outs:
+        _writing.check_output(out, samples.space.ndim, samples.files)
+    maps = [
+        fcg.edges.edge_map(recipe.plan(f), f.data, epsilon) for f in _progress(samples.frames())
+    ]
+    values = np.reshape(maps, (*samples.data.shape[: samples.separate], *maps[0].shape))
+    if combine == "rss" and "coil" in samples.axes:
+        values = np.hypot.reduce(values, samples.axes.index("coil"))
+    for out in outs:
+        io.write(out, values, samples)
+        print(f"wrote {out}: an edge map of shape {values.shape}")
+
+
+def _list_jumps(
+    samples: Samples, recipe: Recipe, epsilon: float | None, outs: list[Path], first: int
+) -> None:
+    tables = [out for out in outs if out.suffix.lower() == ".csv"]
+    pictures = [out for out in outs if out not in tables]
+    for out in tables:
+        check_target(out, samples.files)
+    for out in pictures:
+        try:
+            plots.check(out, samples.files)
+        except ValueError as error:
+            raise ValueError(str(error).replace(".svg", ".svg, or .csv for the table")) from None
+
+    items = _items(samples)
+    found = [
+        jax.device_get(fcg.edges.locate(one.freqs, one.data, kinks=True, **_setting(one)))
+        for one in _progress(items)
+    ]
+    for number, jumps in enumerate(found, first):
+        print(f"item {number}: " * (len(found) > 1) + "\n".join(_lines(jumps, samples.unit)))
+    figure = _figure(items, found, recipe, epsilon) if pictures else None
+    for out in tables:
+        with io.atomic(out, samples.files) as draft, open(draft, "w", newline="") as file:
+            rows = [(n, *row) for n, jumps in enumerate(found, first) for row in _rows(jumps)]
+            csv.writer(file, lineterminator="\n").writerows([_COLUMNS, *rows])
+        print(f"wrote {out}")
+    for out in pictures:
+        plots.save(figure, out, samples.files)
+        print(f"wrote {out}")
+
+
+def _setting(samples: Samples) -> dict[str, Any]:
+    return {"space": samples.space, "sign": samples.sign, "sample_weights": samples.weights}
+
+
+def _rows(jumps: Jumps) -> list[tuple]:
+    fields = (jumps.locations, jumps.location_errors, jumps.heights, jumps.height_errors)
+    return [
+        ("jump" if height else "kink", x, dx, height.real, height.imag, error)
+        for x, dx, height, error in zip(*(field.tolist() for field in fields), strict=True)
+    ]
+
+
+def _lines(jumps: Jumps, unit: str | None) -> list[str]:
+    """The count, then a table."""
+    rows = _rows(jumps)
+    count = int(np.count_nonzero(jumps.heights))
+    counts = [(count, "jump")] + [(len(rows) - count, "kink")] * (len(rows) > count)
+    lines = [", ".join(f"{n or 'no'} {kind}{'s' * (n != 1)}" for n, kind in counts)]
+    if rows:
+        place = f"location ({plain(unit)})" if unit else "location"
+        lines.append(f"{place:>16} {'± 95%':>9} {'height':>24} {'± 95%':>9}")
+    for kind, x, dx, real, imaginary, error in rows:
+        height = f"{complex(real, imaginary):.4g}" if imaginary else f"{real:.6g}"
+        rest = f"{height:>24} {1.96 * error:9.1e}" if kind == "jump" else f"{kind:>24}"
+        lines.append(f"{x:16.9g} {1.96 * dx:9.1e} {rest}")
+    return lines
+
+
+def _figure(items: list[Samples], found: list[Jumps], recipe: Recipe, epsilon: float | None) -> Any:
+    from jaxfcg.plots.edges import jumps_figure, places_figure
+
+    space, unit = items[0].space, items[0].unit
+    x = space.centre[0] + space.fov[0] * np.linspace(-0.5, 0.5, 2001)
+    if len(items) > _MOST_PANELS:
+        return places_figure(found, (x[0], x[-1]), unit)
+    values = [fcg.edges.reconstruct(one.freqs, one.data, x, **_setting(one)) for one in items]
+    bumps = [fcg.edges.jump_function(recipe.plan(one), one.data, epsilon, x) for one in items]
+    return jumps_figure(x, np.array(values), np.array(bumps), found, unit)
