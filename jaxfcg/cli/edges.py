@@ -52,7 +52,10 @@ def command(
     if item is not None:
         items = _items(samples)
         if not 0 <= item < len(items):
-            raise ValueError(f"--item must be from 0 to {len(items) - 1}, got {item}")
+            raise ValueError(
+                f"--item must be from 0 to {len(items) - 1}, got {item}; if an axis of the "
+                "frequencies runs over separate problems, name it with --frame-axis"
+            )
         samples = items[item]
     if samples.space.ndim == 1:
         _list_jumps(samples, recipe, epsilon, out or [], item or 0)
