@@ -121,6 +121,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="small files, in this process")
     parser.add_argument("--only", nargs="+", choices=[*formats, "plan"], default=[*formats, "plan"])
+    parser.add_argument("--runs", type=int, default=3, help="readings, of which the best counts")
     args = parser.parse_args()
     run = (lambda function, *args: function(*args)) if args.quick else apart
     counts = (2000, 20_000) if args.quick else (10**6, 10**7)
@@ -129,7 +130,9 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as top:
             folders = [Path(tempfile.mkdtemp(dir=top)) for _ in range(3)]
             small, *files = map(formats[name], folders, (READOUT, *counts))
-            (short, _), (long, peak) = (run(reading, small, paths) for paths in files)
+            (short, _), (long, peak) = (
+                min(run(reading, small, paths) for _ in range(args.runs)) for paths in files
+            )
         print(f"{name:<10}{short:>8.3f}{long:>8.3f}{long / short:>7.1f}{peak:>7.1f}", flush=True)
     if "plan" in args.only:
         size = 16 if args.quick else 256

@@ -5,7 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from scipy.sparse.linalg import lsqr
+from scipy.sparse.linalg import LinearOperator, cg, lsqr
 
 import jaxfcg as fcg
 
@@ -61,6 +61,29 @@ def test_sigpy(plan):
     assert relative(AREA * root * sigpy.nufft(IMAGE, K * FOV, 2, 6), DATA) < 1e-4
     gridded = root * sigpy.nufft_adjoint(np.array(plan.weights) * DATA, K * FOV, SHAPE, 2, 6)
     assert relative(gridded, fcg.reconstruct(plan, DATA)) < 1e-4
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_cg_sense_by_normal_is_sigpys():
+    sigpy_mri = pytest.importorskip("sigpy.mri")
+    k = K[:80]  # for 192 pixels
+    plan, maps = fcg.plan(k, GRID), sigpy_mri.birdcage_maps((6, *SHAPE))
+    weights = np.array(plan.weights)[None]
+    data = np.asarray(fcg.forward(plan, maps * IMAGE))
+
+    def combine(images):
+        return (maps.conj() * np.asarray(images)).sum(0).ravel()
+
+    gram = LinearOperator(
+        (192, 192), lambda f: combine(fcg.normal(plan, maps * f.reshape(SHAPE))), dtype=complex
+    )
+    ours = cg(gram, combine(fcg.adjoint(plan, weights * data)), maxiter=30, rtol=0)[0]
+    theirs = sigpy_mri.app.SenseRecon(
+        data / (AREA * np.sqrt(192)), maps, 0, weights, coord=k * FOV, max_iter=30, show_pbar=False
+    ).run()
+    assert relative(ours, theirs.ravel()) < 0.01
+    alone = combine(fcg.reconstruct(plan, data))
+    assert relative(ours, IMAGE.ravel()) < 0.5 * relative(alone, IMAGE.ravel())
 
 
 @pytest.mark.filterwarnings("ignore:Samples will be rescaled")

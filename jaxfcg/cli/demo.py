@@ -1,6 +1,7 @@
 """`jaxfcg demo`."""
 
 import time
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -60,7 +61,9 @@ def _by_each_method(
     for name, method in METHODS.items():
         start = time.perf_counter()
         try:
-            plan = fcg.plan(freqs, space, method=method(), dtype=data.real.dtype)
+            # Local warns of samples at the Nyquist rate; the table shows what that costs.
+            with warnings.catch_warnings(action="ignore", category=fcg.SamplingWarning):
+                plan = fcg.plan(freqs, space, method=method(), dtype=data.real.dtype)
         except ValueError as refusal:
             print(f"  {name:<10}{refusal}")
             continue

@@ -92,11 +92,11 @@ def complex_from(first: Named, second: Named, name: str, notes: list[str]) -> Na
         values.real, values.imag = 0, np.radians(second.values) if degrees else second.values
         np.exp(values, out=values)
         values *= 10 ** (first.values / 20) if first.unit.lower() == "db" else first.values
-        how = f"amplitude {first.name} and phase {second.name} in "
+        how = f"amplitude '{first.name}' and phase '{second.name}' in "
         how += "degrees" if degrees else "radians"
     else:
         values.real, values.imag = first.values, second.values
-        how = f"real part {first.name} and imaginary part {second.name}"
+        how = f"real part '{first.name}' and imaginary part '{second.name}'"
     notes.append(f"{name}: from {how}")
     return replace(first, name=name, values=values, fault=_fault([first, second]), source="")
 

@@ -21,4 +21,6 @@ def demo_figure(x: np.ndarray, truth: np.ndarray, curves: Results, images: Resul
             values, error = images[name]
             axes.imshow(values.real.T, cmap="gray", vmin=0, vmax=0.6, origin="lower")
             axes.set_title(f"{name}: error {error:.1e}")
+        else:
+            axes.text(0.5, 0.5, f"{name} is for functions in 1D", ha="center", color="0.4")
     return figure
