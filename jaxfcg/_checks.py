@@ -51,9 +51,20 @@ def numbers(name: str, value: Any, *, real: bool = False) -> Any:
     return value
 
 
+def all_finite(value: Any) -> bool:
+    """Whether an array is free of NaN and infinity, as a traced one is taken to be."""
+    if is_traced(value):
+        return True
+    if isinstance(value, jax.Array) and [d.platform for d in value.devices()] != ["cpu"]:
+        with jax.ensure_compile_time_eval():
+            return bool(jax.numpy.isfinite(value).all())
+    flat = np.asarray(value).ravel()
+    return bool(np.isfinite(flat.view(flat.real.dtype)).all())  # faster than on complex numbers
+
+
 def finite(name: str, value: Any, remedy: str = "remove or replace them") -> None:
     """Raise if a concrete array holds NaN or infinity."""
-    if is_traced(value) or np.isfinite(value).all():
+    if all_finite(value):
         return
     bad = np.argwhere(~np.isfinite(np.atleast_1d(value)))
     raise ValueError(

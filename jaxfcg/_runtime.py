@@ -26,6 +26,13 @@ def take(array: Array, index: Array) -> Array:
     return jnp.asarray(array).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
+def times(values: Array, factors: Array) -> Array:
+    """`values * factors`, in two multiplications where XLA would make real factors complex."""
+    if jnp.iscomplexobj(factors) or not jnp.iscomplexobj(values):
+        return values * factors
+    return lax.complex(values.real * factors, values.imag * factors)
+
+
 def warn_if(flag: Array, message: str, category: type[Warning]) -> None:
     """Issue a warning when the compiled code runs, if `flag` holds anywhere."""
     lax.cond(anywhere(flag), lambda: jax.debug.callback(lambda: _show(message, category)), _nothing)

@@ -180,25 +180,23 @@ def check_plan(plan: Any) -> Plan:
 def _from_data(plan: Plan, data: ArrayLike, part: str | None) -> Any:
     shape = check_plan(plan).sample_shape
     data = _inputs.batch_of("data", data, shape, plan.dtype, "the samples in freqs")
-    result, finite = _solve(plan, data, part)
-    if not _checks.is_traced(finite) and not finite:
-        live = True if plan.sample_weights is None else np.asarray(plan.sample_weights) > 0
+    result = _solve(plan, data, part)  # runs while the data are checked
+    trust = plan._problem.sample_weights
+    if not _checks.is_traced(trust) and not _checks.all_finite(data):
+        live = True if trust is None else np.asarray(trust).reshape(shape) > 0
         remedy = "remove those samples, or flag them with sample_weights=0"
         _checks.finite("data", np.where(live, data, 0), remedy)
     return result
 
 
 @partial(jax.jit, static_argnums=2)
-def _solve(plan: Plan, data: Array, part: str | None) -> tuple[Any, Array]:
-    def one(plan: Plan, data: Array) -> tuple[Any, Array]:
+def _solve(plan: Plan, data: Array, part: str | None) -> Any:
+    def one(plan: Plan, data: Array) -> Any:
         problem, units, solver = plan._problem, plan._units, plan._solver
         y = units.unrotate(data.ravel().astype(_checks.complex_dtype(problem.freqs)))
         if problem.sample_weights is not None:
             y = jnp.where(problem.live, y, 0)
-        estimate = solver(y)
-        # Iterations stop at once on NaN, and must not pass their zeros off as a result.
-        finite = jnp.isfinite(y.real + y.imag).all()
-        scale = jnp.where(finite, 1 / plan.space._volume, jnp.nan).astype(plan.dtype)
+        estimate, scale = solver(y), 1 / plan.space._volume
         root = jnp.sqrt(jax.lax.stop_gradient(problem.trust))
         misfit = solver.model.psi(solver.model.unknowns(estimate.values)) - y
         origin = [plan.space._origin] * plan.space.ndim
@@ -209,8 +207,7 @@ def _solve(plan: Plan, data: Array, part: str | None) -> tuple[Any, Array]:
             jnp.asarray(estimate.steps, np.int32),
             jnp.asarray(estimate.ridge, plan.dtype),
         )
-        return result if part is None else getattr(result, part), finite
+        return result if part is None else getattr(result, part)
 
     dense = plan._solver.model.dense
-    result, finite = over_batch(one, data, len(plan.sample_shape), together=dense, shared=(plan,))
-    return result, finite.all()
+    return over_batch(one, data, len(plan.sample_shape), together=dense, shared=(plan,))

@@ -62,3 +62,10 @@ assert values.dtype == "complex64" and not jax.config.jax_enable_x64
 assert abs(values - fcg.signals.example1(plan.space.points)).max() < 0.03
 """
     subprocess.run([sys.executable, "-W", "error", "-c", program], check=True)
+
+
+@pytest.mark.parametrize("method", [fcg.Frame(), fcg.Frame(steps=2), fcg.Frame(0.1)], ids=str)
+def test_traced_nan_is_not_passed_off_as_an_image(method):
+    space, pattern = SPACES["grid"]
+    data = np.where(np.arange(200) == 7, np.nan, noise(200))
+    assert np.isnan(jax.jit(fcg.reconstruct)(fcg.plan(pattern(0), space, method), data)).all()

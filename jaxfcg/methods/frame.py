@@ -139,6 +139,8 @@ class _Iterative(Solver):
             energy = inner(y, self.weights * y)
             x, steps = iterative.until_stalled(normal, b, energy, self.tolerance)
         ridge = 0.0 if normal.ridge is None else normal.ridge
+        # Iterations stop at once on NaN, and must not pass their zeros off as a result.
+        scale = jnp.where(jnp.isfinite(b.sum()), scale, jnp.nan)
         return self.estimate(x * (scale * normal.units), steps, ridge)
 
     def gram(self) -> Callable[[Array], Array]:

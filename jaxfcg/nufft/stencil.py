@@ -14,6 +14,7 @@ from jax import lax
 from jaxtyping import Array, Float, Inexact, Int
 
 from jaxfcg._pytree import Pytree, static
+from jaxfcg._runtime import times
 
 _CHUNK = 1 << 19  # patch entries in flight at once: about what the cache holds
 _LARGE_GRID = 1 << 25  # above this many cells, a second copy costs more than a second core gains
@@ -66,8 +67,10 @@ class Stencil(Pytree):
 
         def gather(part: Stencil) -> Array:
             total = lax.gather(padded, part.corners, numbers, self.patch, mode="promise_in_bounds")
-            for w in reversed(part.weights):
-                total = (total * jnp.expand_dims(w, range(1, total.ndim - 1))).sum(axis=-1)
+            for axis in reversed(axes):
+                w = jnp.expand_dims(part.weights[axis], range(1, axis + 1))
+                # XLA fuses the gather with its first product only if that reads it once.
+                total = (total * w if axis == axes[-1] else times(total, w)).sum(axis=-1)
             return total
 
         count = self._chunks(8 * _CHUNK)

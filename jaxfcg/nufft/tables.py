@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, Complex, Float, Int
 
 from jaxfcg._pytree import Pytree, static
-from jaxfcg._runtime import take
+from jaxfcg._runtime import take, times
 from jaxfcg.nufft.stencil import Stencil
 
 BLOCK = 4  # the grid's last axis must be a multiple of this
@@ -89,7 +89,7 @@ class Tables(Pytree):
     def spread(self, samples: Complex[Array, " M"]) -> Complex[Array, "*shape"]:
         """Samples to the grid."""
         *heads, surplus = (
-            (take(samples, index)[:, :, None] * weights).sum(axis=1)
+            times(take(samples, index)[:, :, None], weights).sum(axis=1)
             for index, weights in zip(self.samples, self.weights, strict=True)
         )
         grid = take(jnp.concatenate([jnp.zeros((1, BLOCK), surplus.dtype), *heads]), self.rows)
