@@ -2,7 +2,7 @@
 
 from importlib import metadata
 
-from jaxfcg import edges, interop, io, sampling, signals, tuning, windows
+from jaxfcg import edges, interop, io, sampling, signals, studies, tuning, windows
 from jaxfcg._checks import SamplingWarning
 from jaxfcg.io.saved import load, save
 from jaxfcg.matrices import density, omega, psi
@@ -43,6 +43,7 @@ __all__ = [
     "save",
     "signals",
     "solve",
+    "studies",
     "tuning",
     "windows",
 ]

@@ -1,0 +1,119 @@
+"""Run a sweep: check that it fits, compile it, and work through the trials not yet done."""
+
+import json
+import os
+from collections.abc import Callable
+from contextlib import closing, nullcontext
+from functools import partial
+from pathlib import Path
+from typing import Any, TypedDict
+
+import numpy as np
+from jaxtyping import Array
+
+from jaxfcg import _checks, _memory
+from jaxfcg.studies.cases import LOCATE, Axes, Case
+from jaxfcg.studies.chunks import Chunker, Program, Trial
+from jaxfcg.studies.journal import Journal
+from jaxfcg.studies.results import Study
+from jaxfcg.studies.team import Team
+from jaxfcg.studies.trials import Reconstruction, draw
+
+_ON_HOST = 2  # trials in a chunk that runs one at a time anyway
+
+
+class Running(TypedDict, total=False):
+    """How a study is run. None of this changes its results; see `convergence`."""
+
+    folder: str | os.PathLike[str] | None
+    memory: float | None
+    chunk: int | None
+    devices: Any
+    progress: Callable[[int, int], Any] | None
+
+
+def run(axes: Axes, score: Reconstruction, settings: dict[str, Any], how: Running) -> Study:
+    """The study that `settings` describe."""
+    for name in how:
+        _checks.choice("a study's further keywords", name, Running.__annotations__)
+    folder, report = how.get("folder"), how.get("progress") or (lambda done, total: None)
+    if not callable(report):
+        raise TypeError(f"progress must be a function of (done, total), got {report!r}")
+    cases, trials, team = tuple(axes.cases()), settings["trials"], Team(how.get("devices"))
+    team.agree(json.dumps([cases, _exact(settings), how.get("chunk"), folder is None], default=str))
+    chunker = _chunker(team, how, len(cases) * len(score.measures), trials)
+
+    scores, done = np.full((len(cases), trials, len(score.measures)), np.nan), 0
+    journal = None if folder is None else Journal(Path(folder), cases, score.measures)
+    with nullcontext() if journal is None else closing(journal):
+        if journal is not None:
+            done = team.by_leader(partial(journal.open, settings, scores))
+            done, scores = int(team.least(done if team.leads else np.inf)), team.leaders(scores)
+        report(done, len(cases) * trials)
+        programs = _programs(axes, score, cases[done // trials :], chunker)
+        while done < len(cases) * trials:
+            index, first = divmod(done, trials)
+            case = cases[index]
+            program, noise = programs[_shape(case)], 10 ** (-case.snr / 20)
+            chunk = program(settings["seed"], first, case.jitter or 0.0, noise)[: trials - first]
+            scores[index, first : first + len(chunk)] = chunk
+            if journal is not None:
+                team.by_leader(partial(journal.append, index, first, chunk))
+            done += len(chunk)
+            report(done, len(cases) * trials)
+    return Study(
+        cases, dict(zip(score.measures, np.moveaxis(scores, -1, 0), strict=True)), settings
+    )
+
+
+def _chunker(team: Team, how: Running, columns: int, trials: int) -> Chunker:
+    """Set aside the results' memory, and share out the rest."""
+    memory, chunk = how.get("memory"), how.get("chunk")
+    given = None if memory is None else 1e9 * _checks.size("memory", memory, above=0)
+    budget = team.least(_memory.available() / 2 if given is None else given)
+    each = 8 * columns + 32  # bytes for a trial's results, and for sorting them
+    if each * trials > budget / 2:
+        raise MemoryError(
+            f"the results of {trials:,} trials would need {each * trials / 1e9:.3g} GB, and may "
+            f"have half the budget of {budget / 1e9:.3g} GB; trials={int(budget / 2 / each)} "
+            "would fit, or raise memory"
+        )
+    if trials >= 1 << 31:
+        raise ValueError(f"trials must be below 2³¹, got {trials}")
+    left = team.least((budget - each * trials) / team.sharing_memory)
+    return Chunker(team, trials, left, None if chunk is None else _checks.count("chunk", chunk))
+
+
+def _programs(
+    axes: Axes, score: Reconstruction, cases: tuple[Case, ...], chunker: Chunker
+) -> dict[Case, Program]:
+    """Compile all before running any, the largest first, so that a refusal comes early."""
+    programs = {}
+    for case in sorted(dict.fromkeys(map(_shape, cases)), key=lambda case: -case.n):
+        most = _ON_HOST if axes.method[case.method].method is LOCATE else chunker.trials
+        trial_at = partial(_trial, axes, score, case)
+        programs[case] = chunker.program(trial_at, case.n, most, case.method)
+    return programs
+
+
+def _trial(axes: Axes, score: Reconstruction, case: Case, n: int) -> Trial:
+    # The method is closed over: `Banded` takes its faster path only if it can see its ridge.
+    signal, method = axes.signal[case.signal], axes.method[case.method].at(n)
+
+    def trial(key: Array, jitter: Array, noise: Array) -> Array:
+        freqs, data = draw(signal, axes.pattern[case.pattern], n, key, jitter, noise)
+        return score(signal, method, n, freqs, data)
+
+    return trial
+
+
+def _shape(case: Case) -> Case:
+    """What a program depends on. Jitter and noise are its arguments."""
+    return case._replace(jitter=None, snr=0.0)
+
+
+def _exact(settings: Any) -> Any:
+    """Without the fingerprints, which machines round differently."""
+    if not isinstance(settings, dict):
+        return settings
+    return {name: _exact(value) for name, value in settings.items() if name != "fingerprint"}

@@ -1,0 +1,140 @@
+"""The two kinds of study."""
+
+from collections.abc import Callable
+from typing import Any, Unpack
+
+import jax
+import numpy as np
+from jaxtyping import Array
+
+from jaxfcg import _checks, signals
+from jaxfcg.methods import Banded, Frame
+from jaxfcg.studies import cases, settings
+from jaxfcg.studies.results import Study
+from jaxfcg.studies.running import Running, run
+from jaxfcg.studies.trials import Detection, Reconstruction
+from jaxfcg.windows import as_window
+
+_LEAST_FOR_JUMPS = 8
+
+
+def convergence(
+    signal: Any = signals.example1,
+    *,
+    n: Any = (16, 32, 64, 128),
+    method: Any = None,
+    r: Any = None,
+    pattern: Any = "jittered",
+    jitter: Any = 0.25,
+    snr: Any = None,
+    trials: int = 100,
+    seed: int = 0,
+    modes: float = 1.0,
+    window: Callable[[Array], Array] | None = None,
+    **how: Unpack[Running],
+) -> Study:
+    """How the relative L² error falls with n, over random patterns and noise.
+
+    Each argument from `signal` to `snr` is one value or a list, and every combination is run.
+    Signals, methods and patterns may also come as a dict that names them. At a given n, trial k
+    draws the same random numbers in every case, so methods are compared on the same data.
+
+    Args:
+        signal: A `signals.Signal`, or a smooth function on [0, 1] written in `jax.numpy`.
+        n: A pattern has 2n + 1 samples, and reaches n cycles per interval.
+        method: `Frame()` unless given, or `Banded()` if `r` is.
+        r: Replaces the bandwidth of each `Banded`: a number, "log" for ⌈log₂ n⌉, or "full".
+        pattern: "jittered", "log", "random" (independent and uniform), or a function of
+            (key, n, jitter) that returns frequencies in cycles per interval.
+        jitter: θ, for "jittered" and for your own patterns.
+        snr: The data's norm over that of white noise, in decibels. None gives exact data.
+        trials: For each case.
+        seed: Of all the random numbers.
+        modes: The highest mode m, as a multiple of n.
+        window: The paper's w, if not each method's own choice.
+        folder: Where to keep the settings and each trial as it ends. A study that was
+            interrupted resumes from there, and one with other settings is refused.
+        memory: The budget for arrays in gigabytes; half of the machine's memory unless given.
+        chunk: The trials that a device runs at once, if not chosen to suit the budget.
+        devices: A `Mesh` or a list of devices to share the trials; all of them unless given.
+        progress: Called with the trials done and their total, after each chunk.
+
+    >>> study = studies.convergence(n=[8, 16], method=Gridding(), jitter=0.0, trials=1)
+    >>> round(study.rates()[0]["rate"], 1)
+    -1.5
+    """
+    method = (Frame() if r is None else Banded()) if method is None else method
+    axes = cases.axes(signal, method, r, pattern, jitter, snr, n)
+    if any(choice.method is cases.LOCATE for choice in axes.method.values()):
+        raise ValueError('"locate" finds jumps, so it belongs in studies.detection')
+    shared = _shared(trials, seed, modes, window)
+    record = settings.of(axes, settings.signal_values(axes), study="convergence", **shared)
+    return run(axes, Reconstruction(shared["modes"], shared["window"]), record, how)
+
+
+def detection(
+    signal: Any = signals.example2,
+    *,
+    n: Any = (32, 64, 128),
+    method: Any = None,
+    r: Any = None,
+    pattern: Any = "jittered",
+    jitter: Any = 0.25,
+    snr: Any = None,
+    trials: int = 20,
+    seed: int = 0,
+    modes: float = 1.0,
+    window: Callable[[Array], Array] | None = None,
+    within: float = 0.01,
+    epsilon: float | None = None,
+    **how: Unpack[Running],
+) -> Study:
+    """How many of a signal's jumps are found, and how precisely, against n and noise.
+
+    A trial's error is the root mean square distance of the jumps detected from their true places,
+    and infinite if there are none. The arguments not listed here are those of `convergence`.
+
+    Args:
+        signal: A `signals.Signal` whose `breaks` include its jumps.
+        method: "locate", the default, stands for `edges.locate`. With a method such as `Frame()`,
+            the finds are the peaks of `edges.jump_function` above half the smallest true jump.
+        within: A jump is detected by a find this near, as a fraction of the interval. Every
+            other find is a false alarm.
+        epsilon: The ε of `edges.jump_function`.
+    """
+    method = (cases.LOCATE if r is None else Banded()) if method is None else method
+    axes = cases.axes(signal, method, r, pattern, jitter, snr, n)
+    shared, values = _shared(trials, seed, modes, window), settings.signal_values(axes)
+    if min(1, shared["modes"]) * axes.n[0] < _LEAST_FOR_JUMPS:
+        raise ValueError(
+            f"jumps show at high frequency, so n and modes × n must be at least "
+            f"{_LEAST_FOR_JUMPS}; got n={axes.n[0]}"
+        )
+    within = _checks.size("within", within, above=0)
+    epsilon = None if epsilon is None else _checks.size("epsilon", epsilon, above=0)
+    jumps = {id(s): _jumps(name, s, values[name]) for name, s in axes.signal.items()}
+    score = Detection(shared["modes"], shared["window"], within, epsilon, jumps)
+    record = settings.of(axes, values, study="detection", **shared, within=within, epsilon=epsilon)
+    return run(axes, score, record, how)
+
+
+def _shared(trials: int, seed: int, modes: float, window: Any) -> dict[str, Any]:
+    if _checks.count("seed", seed, 0) >= 1 << 32:
+        raise ValueError(f"seed must be below 2³², got {seed}")
+    return {
+        "trials": _checks.count("trials", trials),
+        "seed": int(seed),
+        "modes": _checks.size("modes", modes, above=0),
+        "window": None if window is None else as_window(window),
+    }
+
+
+def _jumps(name: str, signal: signals.Signal, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Locations and heights, without the kinks."""
+    at, heights = map(np.asarray, jax.jit(signal.jumps)())
+    real = np.abs(heights) > np.finfo(at.dtype).eps ** 0.5 * np.abs(values).max()
+    if not real.any():
+        raise ValueError(
+            f"signal {name!r} has no jumps to detect; list them in Signal(function, breaks)"
+        )
+    return at[real], heights[real]

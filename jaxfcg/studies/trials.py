@@ -1,0 +1,129 @@
+"""One trial: draw a pattern, sample the signal, add noise, reconstruct, and score."""
+
+import dataclasses
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float
+
+from jaxfcg import edges, planning
+from jaxfcg.signals import Signal
+from jaxfcg.spaces import Interval
+from jaxfcg.studies.cases import LOCATE, Pattern
+
+
+def draw(
+    signal: Signal, pattern: Pattern, n: int, key: Array, jitter: Array, noise: Array
+) -> tuple[Float[Array, " M"], Complex[Array, " M"]]:
+    """Frequencies and data, with white noise whose expected norm is `noise` times the data's."""
+    for_pattern, for_noise = jax.random.split(key)
+    cycles = jnp.asarray(pattern(for_pattern, n, jitter))
+    if cycles.ndim != 1 or jnp.iscomplexobj(cycles):
+        raise ValueError(
+            f"a pattern must return one row of real frequencies, got {cycles.dtype} of shape "
+            f"{cycles.shape}"
+        )
+    start, stop = _bounds(signal)
+    freqs = cycles.astype(noise.dtype) / (stop - start)
+    data = signal.samples(freqs)
+    size = noise * _norm(data) / len(data) ** 0.5
+    return freqs, data + size * jax.random.normal(for_noise, data.shape, data.dtype)
+
+
+def midpoints(signal: Signal, count: int = 2048) -> np.ndarray:
+    """The middles of `count` equal cells of the signal's interval."""
+    start, stop = _bounds(signal)
+    return start + (stop - start) * (np.arange(count) + 0.5) / count
+
+
+@dataclasses.dataclass(frozen=True)
+class Reconstruction:
+    """Scores a trial by its relative L² error."""
+
+    modes: float
+    window: Any
+    measures: ClassVar[tuple[str, ...]] = ("error",)
+
+    def __call__(self, signal: Signal, method: Any, n: int, freqs: Array, data: Array) -> Array:
+        values = planning.reconstruct(self.plan(signal, method, n, freqs), data)[1::2]
+        truth = signal(midpoints(signal, len(values)))
+        error = _norm(values - truth) / _norm(jnp.broadcast_to(truth, values.shape))
+        return jnp.where(jnp.isfinite(error), error, jnp.nan)[None]
+
+    def plan(self, signal: Signal, method: Any, n: int, freqs: Array) -> planning.Plan:
+        """A plan whose odd points are `midpoints`: 2,048 of them, or four for each cycle."""
+        m = round(self.modes * n)
+        cells = max(2048, 1 << (4 * m - 1).bit_length())
+        return planning.plan(freqs, Interval(m, _bounds(signal), 2 * cells), method, self.window)
+
+
+@dataclasses.dataclass(frozen=True)
+class Detection(Reconstruction):
+    """Scores a trial by how the jumps found match the signal's own."""
+
+    within: float
+    epsilon: float | None
+    jumps: dict[int, tuple[np.ndarray, np.ndarray]]  # locations and heights, by the signal's id
+    measures: ClassVar[tuple[str, ...]] = ("error", "detected", "false_alarms")
+
+    def __call__(self, signal: Signal, method: Any, n: int, freqs: Array, data: Array) -> Array:
+        (start, stop), (true, heights) = _bounds(signal), self.jumps[id(signal)]
+        reach = self.within * (stop - start)
+        if isinstance(method, str) and method == LOCATE:
+            found, valid, count = _located(freqs, data, Interval(0, (start, stop)), len(true))
+        else:
+            plan = self.plan(signal, method, n, freqs)
+            profile = jnp.abs(edges.jump_function(plan, data, self.epsilon))
+            found, valid = _peaks(profile, start, stop, float(np.abs(heights).min()) / 2)
+            # The function's ends are jumps to the jump function, but not to `Signal.jumps`.
+            margin = min(reach, (true[0] - start) / 2, (stop - true[-1]) / 2)
+            valid &= (found > start + margin) & (found < stop - margin)
+            count = jnp.where(jnp.isfinite(profile).all(), valid.sum(), -1)
+
+        # Each find may stand only for the jump nearest to it.
+        distance = jnp.abs(found[:, None] - true[None, :].astype(found.dtype))
+        own = jnp.argmin(distance, axis=1)[:, None] == jnp.arange(len(true))[None, :]
+        miss = jnp.min(jnp.where(own & valid[:, None], distance, jnp.inf), axis=0)
+        hits = jnp.sum(miss <= reach)
+        square = jnp.sum(jnp.where(miss <= reach, miss, 0) ** 2) / jnp.maximum(hits, 1)
+        error = jnp.where(hits > 0, jnp.sqrt(square), jnp.inf)
+        scores = jnp.stack([error, hits.astype(error.dtype) / len(true), count - hits])
+        return jnp.where(count >= 0, scores, jnp.nan)
+
+
+def _located(freqs: Array, data: Array, space: Interval, expected: int) -> tuple[Array, ...]:
+    """What `edges.locate` finds, which slots it fills, and their count: −1 if it fails."""
+    slots = 4 * expected + 16
+
+    def on_host(*inputs: Any) -> tuple[np.ndarray, np.ndarray]:
+        u, y = map(np.asarray, inputs)
+        try:
+            jumps = edges.locate(u, y, space=space, capacity=slots)
+        except (ValueError, ArithmeticError):
+            return np.zeros(slots, u.dtype), np.array(-1, np.int32)
+        return np.asarray(jumps.locations, u.dtype), np.asarray(jumps.count, np.int32)
+
+    like = jax.ShapeDtypeStruct((slots,), freqs.dtype), jax.ShapeDtypeStruct((), np.int32)
+    found, count = jax.pure_callback(on_host, like, freqs, data, vmap_method="sequential")
+    return found, jnp.arange(slots) < count, count
+
+
+def _peaks(profile: Array, start: float, stop: float, least: float) -> tuple[Array, Array]:
+    """The vertex of the parabola through each point, and whether it is a peak above `least`."""
+    left, middle, right = profile[:-2], profile[1:-1], profile[2:]
+    peak = (middle > left) & (middle >= right) & (middle > least)
+    offset = jnp.where(peak, (left - right) / (2 * (left - 2 * middle + right)), 0)
+    cell = jnp.arange(1, len(profile) - 1, dtype=profile.dtype) + offset
+    return start + (stop - start) / len(profile) * cell, peak
+
+
+def _bounds(signal: Signal) -> tuple[float, float]:
+    return float(signal.breaks[0]), float(signal.breaks[-1])
+
+
+def _norm(values: Array) -> Array:
+    size = jnp.abs(values)
+    unit = jnp.where(size.max() > 0, size.max(), 1)
+    return unit * jnp.sqrt(jnp.sum((size / unit) ** 2))
