@@ -1,0 +1,38 @@
+"""One column of D: a small least-squares problem, with a ridge in proportion to its matrix."""
+
+import jax.numpy as jnp
+from jax.scipy.linalg import cho_solve
+from jaxtyping import Array, Bool, Inexact
+
+from jaxfcg.linalg.dense import lstsq
+
+
+def by_lstsq(
+    a: Inexact[Array, "K k"],
+    target: Inexact[Array, " K"],
+    inside: Bool[Array, " k"],
+    guess: Inexact[Array, " k"],
+    ridge: Array,
+) -> Inexact[Array, " k"]:
+    """The d, zero where not `inside`, that minimises ‖Ad − target‖² + ridge²‖A‖²/k ‖d − guess‖²."""
+    a = jnp.where(inside[None, :], a, 0)
+    size = _mean(jnp.sum(a.real**2 + a.imag**2), inside)
+    return guess + lstsq(a, target - a @ guess, ridge * jnp.sqrt(size))
+
+
+def by_cholesky(
+    gram: Inexact[Array, "k k"],
+    product: Inexact[Array, " k"],
+    inside: Bool[Array, " k"],
+    guess: Inexact[Array, " k"],
+    ridge: Array,
+) -> Inexact[Array, " k"]:
+    """The same d, from A*A and A*·target."""
+    gram = jnp.where(inside[:, None] & inside[None, :], gram, 0)
+    shift = ridge**2 * _mean(jnp.trace(gram).real, inside)
+    factor = jnp.linalg.cholesky(gram + shift * jnp.eye(len(gram), dtype=ridge.dtype))
+    return cho_solve((factor, True), jnp.where(inside, product, 0) + shift * guess)
+
+
+def _mean(total: Array, inside: Array) -> Array:
+    return jnp.where(total > 0, total / inside.sum().astype(total.dtype), 1)
