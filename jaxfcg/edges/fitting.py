@@ -149,6 +149,13 @@ class Fit:
         heights[self.model.jumps] = np.sqrt(fixed / self._parts + carried.sum(axis=1))
         return np.linalg.norm(self._shift_root, axis=1), heights
 
+    def cost_of_moving(self, k: int, offsets: np.ndarray) -> np.ndarray:
+        """The cost with break k moved by each offset, up to a constant, once the terms adapt."""
+        freqs, at = self.samples.freqs, self.model.breaks[k] + np.r_[0, offsets]
+        moved = self.heights[k] * basis.steps(freqs, at) + self.bends[k] * basis.kinks(freqs, at)
+        left = self.residual[:, None] - self._qr.project(self.rows(moved[:, 1:] - moved[:, :1]))
+        return self._parts / 2 * np.sum(np.abs(left) ** 2, axis=0)
+
     def bend_errors(self) -> np.ndarray:
         """Standard errors of `bends`, were the breaks' places known."""
         return np.sqrt(self._qr.variances(self._size[:, None] * self._bending))

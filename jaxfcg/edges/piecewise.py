@@ -170,7 +170,7 @@ class _Task:
 
     def jumps(self, fit: Fit, kinks: bool) -> np.ndarray:
         """A row for each jump, with the fields of `Jumps` as columns."""
-        length, (place, height) = self.space.fov[0], fit.errors
+        length, place, height = self.space.fov[0], pruning.place_errors(fit), fit.errors[1]
         x, unit = self.space.centre[0] + length * fit.model.breaks, fit.samples.unit / length
         is_jump, is_kink = pruning.findings(fit)
         heights, height = np.where(is_jump, [fit.heights * self._wave(x), height], 0)

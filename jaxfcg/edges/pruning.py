@@ -24,6 +24,21 @@ def findings(fit: Fit) -> tuple[np.ndarray, np.ndarray]:
     return jumps, ~jumps & (_sharpness(fit) > needed)
 
 
+def place_errors(fit: Fit) -> np.ndarray:
+    """Standard errors of the places, widened until 1.96 of them hold 95% of the likelihood.
+
+    A faint jump's likelihood has broader tails than its curvature at the peak suggests.
+    """
+    errors = fit.errors[0].copy()
+    for k in np.flatnonzero(_sharpness(fit) < 30):
+        reach = np.arange(0.125, 10, 0.25) * errors[k]
+        cost = fit.cost_of_moving(int(k), np.r_[-reach, reach]).reshape(2, -1)
+        mass = np.cumsum(np.exp(cost.min() - cost).sum(axis=0))
+        half = np.interp(0.95 * mass[-1], mass, reach + reach[0])
+        errors[k] = max(errors[k], half / 1.96)
+    return errors
+
+
 def drop_weak(fit: Fit, enough: float = 0.3) -> Fit:
     """Remove at once the breaks and the jumps that do next to nothing, if that is no worse."""
     idle = np.abs(fit.heights) + np.abs(fit.bends) / fit.samples.band < 1e-6
