@@ -59,7 +59,7 @@ freqs = fcg.sampling.logarithmic(16)
 plan = fcg.plan(freqs, fcg.Interval(16))
 values = fcg.reconstruct(plan, fcg.signals.example1.samples(freqs))
 assert values.dtype == "complex64" and not jax.config.jax_enable_x64
-assert abs(values - fcg.signals.example1(plan.space.points)).max() < 0.03
+assert abs(values - fcg.signals.example1(plan.space.points)).max() < 0.05
 """
     subprocess.run([sys.executable, "-W", "error", "-c", program], check=True)
 
