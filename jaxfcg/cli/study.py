@@ -1,0 +1,220 @@
+"""`jaxfcg study`."""
+
+import csv
+import dataclasses
+import runpy
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import jax
+import typer
+from tqdm import tqdm
+
+from jaxfcg import _checks, io, plots, signals, studies
+from jaxfcg.cli.options import METHODS, WINDOWS, Recipe, _option
+from jaxfcg.plots.studies import study_figure
+
+_SIGNALS = {"example1": signals.example1, "example2": signals.example2}
+_FAMILIES: dict[str, Any] = {"smooth": signals.random_smooth, "piecewise": signals.random_piecewise}
+_TRUTH = {"true": True, "yes": True, "false": False, "no": False}
+_MADE = ("summary.csv", "rates.csv", "study.png")
+
+
+@dataclasses.dataclass
+class Machines:
+    """Where the trials run."""
+
+    devices: Annotated[int | None, _option("N", "Split this process's CPU into N devices.")] = None
+    coordinator: Annotated[
+        str | None, _option("HOST:PORT", "To share the study among processes: where 0 listens.")
+    ] = None
+    processes: Annotated[int | None, _option("N", "How many processes share it.")] = None
+    process_id: Annotated[int | None, _option("I", "Which of them this is, from 0.")] = None
+
+    def start(self) -> None:
+        """Set JAX up, before it makes its first array."""
+        given = [value is not None for value in (self.coordinator, self.processes, self.process_id)]
+        if any(given) and not all(given):
+            raise ValueError("--coordinator, --processes and --process-id go together; give all")
+        if self.devices is not None:
+            jax.config.update("jax_num_cpu_devices", _checks.count("--devices", self.devices))
+        if self.coordinator is None:
+            return
+        host, _, port = self.coordinator.rpartition(":")
+        if not (host and port.isdecimal() and 0 < int(port) < 1 << 16):
+            raise ValueError(f"--coordinator must be like node1:12345; got '{self.coordinator}'")
+        local = host in ("localhost", "127.0.0.1", "[::1]")
+        jax.distributed.initialize(
+            self.coordinator,
+            self.processes,
+            self.process_id,
+            cluster_detection_method="deactivate",
+            coordinator_bind_address=self.coordinator if local else None,
+        )
+
+
+def command(
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The study's folder.")],
+    machines: Machines,
+    edges: Annotated[
+        bool, typer.Option("--edges", help="Study the detection of jumps, not convergence.")
+    ] = False,
+    signal: Annotated[
+        str | None,
+        _option("LIST", "example1, example2, smooth:SEED, piecewise:SEED, or FILE.py:NAME."),
+    ] = None,
+    n: Annotated[str | None, _option("LIST", "Sizes. Default: 16,32,64,128.", "--n")] = None,
+    method: Annotated[
+        str | None,
+        _option(
+            "LIST",
+            f"{', '.join(METHODS)}, each with any options, as in banded:weighted=no:ridge=0; with "
+            "--edges also locate. Default: frame, or locate.",
+        ),
+    ] = None,
+    r: Annotated[str | None, _option("LIST", "Bandwidths, as in 1,7,log,full.", "--r")] = None,
+    pattern: Annotated[str | None, _option("LIST", "jittered (default), log or random.")] = None,
+    jitter: Annotated[str | None, _option("LIST", "The largest shift. Default: 0.25.")] = None,
+    snr: Annotated[str | None, _option("LIST", "In dB; inf, the default, is exact data.")] = None,
+    trials: Annotated[int | None, _option("N", "A case. Default: 100, or 20 for edges.")] = None,
+    seed: Annotated[int | None, _option("N", "Of all random numbers. Default: 0.")] = None,
+    modes: Annotated[float | None, _option("X", "The highest mode over n. Default: 1.")] = None,
+    window: Annotated[str | None, _option("NAME[:X]", f"One of {', '.join(WINDOWS)}.")] = None,
+    within: Annotated[
+        float | None, _option("X", "--edges: how near a find must be. Default: 0.01.")
+    ] = None,
+    epsilon: Annotated[float | None, _option("X", "--edges: the jump function's width.")] = None,
+    memory: Annotated[float | None, _option("GB", "Default: half of the machine's.")] = None,
+    chunk: Annotated[int | None, _option("N", "Trials at once on each device.")] = None,
+) -> None:
+    """Measure how the error falls with n, over random patterns and noise.
+
+    Lists are separated by commas, and every combination is run. The folder gets trials.csv,
+    summary.csv, rates.csv, study.png and settings.json. To resume, give the same command again.
+    """
+    if not edges and (within, epsilon) != (None, None):
+        raise ValueError("--within and --epsilon are for a study of jumps; add --edges")
+    machines.start()
+    arguments = {
+        "signal": signal and {name: _signal(name) for name in _listed("signal", signal, str)},
+        "n": _listed("n", n, int),
+        "method": [_method(text) for text in _listed("method", method, str)],
+        "r": _listed("r", r, _value),
+        "pattern": _listed("pattern", pattern, str.lower),
+        "jitter": _listed("jitter", jitter, float),
+        "snr": _listed("snr", snr, float),
+        "trials": trials,
+        "seed": seed,
+        "modes": modes,
+        "window": Recipe(window=window).make_window(),
+        "within": within,
+        "epsilon": epsilon,
+    }
+    given: Any = {name: v for name, v in arguments.items() if v is not None and v != []}
+    leads = jax.process_index() == 0
+    if leads and out.is_dir() and not (out / "settings.json").exists():
+        for name in filter(lambda name: (out / name).exists(), _MADE):
+            raise ValueError(f"{out / name} is not from a study; move it, or choose another folder")
+
+    progress = _Progress(leads)
+    try:
+        run: Any = studies.detection if edges else studies.convergence
+        study = run(**given, folder=out, memory=memory, chunk=chunk, progress=progress)
+    except KeyboardInterrupt:
+        tqdm.write("interrupted; the same command resumes")
+        raise
+    finally:
+        progress.close()
+    if leads:
+        _write(study.summary(), out / "summary.csv")
+        _write(study.rates(), out / "rates.csv")
+        plots.save(study_figure(study), out / "study.png")
+        print(f"{study}\n\nwrote trials.csv, {', '.join(_MADE)} and settings.json in {out}")
+
+
+class _Progress:
+    def __init__(self, shown: bool) -> None:
+        self.shown = shown
+        self.bar: Any = None
+
+    def __call__(self, done: int, total: int) -> None:
+        if self.bar is None:
+            if done and self.shown:
+                print(f"resuming: {done:,} of {total:,} trials are done")
+            hidden = None if self.shown else True
+            self.bar = tqdm(
+                None, "compiling", total, False, unit="trial", disable=hidden, initial=done
+            )
+        else:
+            self.bar.set_description("running", refresh=False)
+            self.bar.update(done - self.bar.n)
+
+    def close(self) -> None:
+        if self.bar is not None:
+            self.bar.close()
+
+
+def _listed(option: str, text: str | None, convert: Callable[[str], Any]) -> list:
+    if text is None:
+        return []
+    try:
+        parts = [part.strip() for part in text.split(",")]
+        if all(parts):
+            return [convert(part) for part in parts]
+    except ValueError:
+        pass
+    kind = {int: "whole numbers", float: "numbers"}.get(convert, "values")  # type: ignore[call-overload]
+    raise ValueError(f"--{option} must be {kind} separated by commas; got '{text}'")
+
+
+def _value(text: str) -> Any:
+    for convert in (int, float):
+        try:
+            return convert(text)
+        except ValueError:
+            continue
+    return _TRUTH.get(text.lower(), text.lower().replace("-", "_"))
+
+
+def _method(text: str) -> Any:
+    name, *options = text.lower().split(":")
+    if text.lower() == "locate":
+        return "locate"
+    if name not in METHODS:
+        raise ValueError(f"--method must be one of {', '.join(METHODS)} or locate; got '{name}'")
+    fields, settings = METHODS[name].__dataclass_fields__, {}
+    for key, _, value in (option.partition("=") for option in options):
+        if key not in fields or not value:
+            raise ValueError(
+                f"the options of {name} are {', '.join(fields)}, each given as :NAME=VALUE; got "
+                f"'{text}'"
+            )
+        settings[key] = _value(value)
+        if isinstance(fields[key].default, bool) and settings[key] not in (True, False):
+            raise ValueError(f"{key} must be yes or no; got '{value}'")
+    return METHODS[name](**settings)
+
+
+def _signal(text: str) -> Any:
+    source, _, name = text.rpartition(":")
+    if text in _SIGNALS:
+        return _SIGNALS[text]
+    if source in _FAMILIES and name.isdecimal():
+        return _FAMILIES[source](int(name))
+    if not source.endswith(".py"):
+        raise ValueError(
+            "--signal must be example1, example2, smooth:SEED, piecewise:SEED, or FILE.py:NAME "
+            f"for a Signal or a function of your own; got '{text}'"
+        )
+    defined = runpy.run_path(source)
+    if name not in defined:
+        raise ValueError(f"{source} does not define '{name}'")
+    return defined[name]
+
+
+def _write(rows: list[dict[str, Any]], path: Path) -> None:
+    with io.atomic(path) as draft, open(draft, "w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
