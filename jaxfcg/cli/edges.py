@@ -114,7 +114,7 @@ def _list_jumps(
     ]
     for number, jumps in enumerate(found, first):
         print(f"item {number}: " * (len(found) > 1) + "\n".join(_lines(jumps, samples.unit)))
-    figure = _figure(items, found, recipe, epsilon) if pictures else None
+    figure: Any = _figure(items, found, recipe, epsilon) if pictures else None
     for out in tables:
         with io.atomic(out, samples.files) as draft, open(draft, "w", newline="") as file:
             rows = [(n, *row) for n, jumps in enumerate(found, first) for row in _rows(jumps)]

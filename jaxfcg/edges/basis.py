@@ -46,7 +46,8 @@ def ramps(freqs: np.ndarray, knots: np.ndarray, orders: np.ndarray) -> np.ndarra
 
 def ramp_indices(orders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The piece and the degree of each column of `ramps`."""
-    return np.nonzero(np.arange(orders.max()) < orders[:, None])
+    piece, degree = np.nonzero(np.arange(orders.max()) < orders[:, None])
+    return piece, degree
 
 
 def ramp_bends(orders: np.ndarray) -> np.ndarray:

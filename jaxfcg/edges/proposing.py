@@ -88,7 +88,7 @@ def scan(freqs: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     total = np.zeros((len(values), len(x)), complex)
     for order in range(4, -1, -1):
         grid = np.zeros((len(values), size), complex)
-        np.add.at(grid, (slice(None), cell), values * (freqs - cell / 2) ** order)
+        np.add.at(grid.T, cell, (values * (freqs - cell / 2) ** order).T)
         total *= 2j * np.pi * x / (order + 1)
         total += scipy.fft.ifft(grid, norm="forward")[:, index]
     return x, total
