@@ -166,13 +166,13 @@ class FreeForm(Window):
     c_k, and w(½) = 1. One term gives every `Exponential`, and two every `Gaussian`.
 
     Attributes:
-        coefficients: The c_k. Left out, eight zeros: a flat window to start tuning from.
+        coefficients: The c_k. Left out, sixteen zeros: a flat window to start tuning from.
 
     >>> round(float(FreeForm([-0.5])(jnp.array(0.0))), 4)
     0.3679
     """
 
-    coefficients: ArrayLike | Sequence[float] = (0.0,) * 8
+    coefficients: ArrayLike | Sequence[float] = (0.0,) * 16
     symmetric: ClassVar[bool] = True
 
     def __post_init__(self) -> None:

@@ -8,7 +8,7 @@ import scipy.special
 from test_gradients import QUICKLY, noise
 
 import jaxfcg as fcg
-from jaxfcg.linalg import dense, iterative
+from jaxfcg.linalg import converged, dense, iterative
 
 GRID = fcg.Grid((5, 6))
 POINTS = np.reshape(GRID.points, (-1, 2))
@@ -80,7 +80,7 @@ def test_least_norm_derivatives_are_the_pseudoinverses():
 
     def normal_equations(a, b):
         normal = jax.tree_util.Partial(jnp.matmul, a.conj().T @ a)
-        return iterative.to_convergence(normal, a.conj().T @ b, 1e-13, singular=True)[0]
+        return converged.to_convergence(normal, a.conj().T @ b, 1e-13, singular=True)[0]
 
     def gradient(solve):
         def loss(left, right, b):
@@ -112,7 +112,7 @@ def test_memory_of_a_converged_solves_gradient_is_a_few_vectors():
 
     def loss(diagonal):
         normal = jax.tree_util.Partial(jnp.multiply, diagonal)
-        x, steps = iterative.to_convergence(normal, jnp.ones(size), 1e-10)
+        x, steps = converged.to_convergence(normal, jnp.ones(size), 1e-10)
         return x.sum(), steps
 
     diagonal = np.geomspace(1e-3, 1, size)
@@ -121,3 +121,26 @@ def test_memory_of_a_converged_solves_gradient_is_a_few_vectors():
     assert steps > 300
     assert close(gradient, -(diagonal**-2), 1e-9)
     assert compiled.memory_analysis().temp_size_in_bytes < 30 * 8 * size
+
+
+def test_a_late_stop_is_differentiated_through_the_steps_it_took():
+    diagonal = np.geomspace(0.02, 1, 200)
+
+    def stalled(diagonal):
+        normal = jax.tree_util.Partial(jnp.multiply, diagonal)
+        x, steps = iterative.until_stalled(normal, jnp.ones(200), jnp.sum(1 / diagonal), 1e-4)
+        return x[0], steps
+
+    gradient, steps = quickly(jax.grad(stalled, has_aux=True))(diagonal)
+    assert steps > 23  # past the steps that are stored, and past the first block
+
+    def textbook(diagonal):
+        x, residual, direction = 0, np.ones(200), np.ones(200)
+        for _ in range(steps):
+            length = residual @ residual / (direction @ (diagonal * direction))
+            x, left = x + length * direction, residual - length * diagonal * direction
+            residual, direction = left, left + left @ left / (residual @ residual) * direction
+        return x[0]
+
+    change = noise(np.random.default_rng(0), diagonal)
+    assert close(gradient @ change, textbook(diagonal + 1e-20j * change).imag / 1e-20, 1e-9)

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 
 from jaxfcg import _checks
 from jaxfcg._pytree import Pytree, static
-from jaxfcg.linalg import iterative
+from jaxfcg.linalg import converged, iterative
 from jaxfcg.linalg.dense import Factored
 from jaxfcg.linalg.ridge import RidgeChooser
 from jaxfcg.linalg.scaling import inner, magnitude
@@ -134,7 +134,7 @@ class _Iterative(Solver):
             accuracy = 0.0 if self.model.dense else self.tolerance
             x, steps = iterative.fixed_steps(normal, b, self.steps, accuracy)
         elif normal.ridge is not None:
-            x, steps = iterative.to_convergence(normal, b, self.tolerance, normal.ridge == 0)
+            x, steps = converged.to_convergence(normal, b, self.tolerance, normal.ridge == 0)
         else:
             energy = inner(y, self.weights * y)
             x, steps = iterative.until_stalled(normal, b, energy, self.tolerance)
