@@ -13,6 +13,7 @@ COMMANDS = {
     "demo": "jaxfcg.cli.demo",
     "reconstruct": "jaxfcg.cli.reconstruct",
     "edges": "jaxfcg.cli.edges",
+    "tune": "jaxfcg.cli.tune",
     "study": "jaxfcg.cli.study",
     "plan": "jaxfcg.cli.plan",
     "info": "jaxfcg.cli.info",

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array
 
 from jaxfcg import _checks, planning, windows
-from jaxfcg.methods import Frame, Gridding
+from jaxfcg.methods import Banded, Frame, Gridding
 from jaxfcg.planning import Plan
 from jaxfcg.spaces import Grid
 from jaxfcg.tuning import folds
@@ -120,9 +120,8 @@ def _start(plan: Plan, kind: str | Window | None) -> Window:
     method, own = plan.method, plan.window
     truncated = isinstance(method, Gridding) and method.q is not None
     whole = isinstance(method, Gridding) and not truncated and method.filter is None
-    if isinstance(plan.space, Grid) and (
-        whole or (isinstance(method, Frame) and method.ridge is None)
-    ):
+    unpenalised = isinstance(method, Frame) and method.ridge is None
+    if isinstance(plan.space, Grid) and (whole or unpenalised or isinstance(method, Banded)):
         raise ValueError(
             f"on a Grid the window cancels from {type(method).__name__} with these options, so "
             "there is nothing to tune; it matters to Local, to Gridding with q, and to Frame with "
