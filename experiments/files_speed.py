@@ -5,6 +5,7 @@ Each figure comes from a new process. Memory is the growth of its peak, which on
 
 import argparse
 import multiprocessing
+import os
 import re
 import tempfile
 import time
@@ -85,14 +86,21 @@ def memory(field: str) -> float:
     return 1024 * float(found[1]) if found else np.nan
 
 
-def reading(small: list[Path], paths: list[Path]) -> tuple[float, float]:
-    """Seconds, and memory over that of the arrays. A small file first pays for the imports."""
-    fcg.io.read(*small, shape=64, fov=1)
-    before, start = memory("VmRSS"), time.perf_counter()
-    samples = fcg.io.read(*paths, shape=64, fov=1)
-    took = time.perf_counter() - start
-    size = sum(a.nbytes for a in (samples.freqs, samples.data, samples.weights) if a is not None)
-    return took, (memory("VmHWM") - before) / size
+def reading(small: list[Path], short: list[Path], long: list[Path]) -> tuple[Any, Any, float]:
+    """Elapsed and user-mode seconds for each size, and the peak memory over that of the arrays."""
+
+    def read(paths: list[Path]) -> tuple[float, float, int]:
+        start, user = time.perf_counter(), os.times().user
+        samples = fcg.io.read(*paths, shape=64, fov=1)
+        held = [a for a in (samples.freqs, samples.data, samples.weights) if a is not None]
+        return time.perf_counter() - start, os.times().user - user, sum(a.nbytes for a in held)
+
+    read(small)  # pays for the imports
+    before = memory("VmRSS")
+    # Ten short readings take as long as one long one, so both meet the same noise.
+    rounds = [(np.mean([read(short) for _ in range(10)], 0), read(long)) for _ in range(3)]
+    quick, slow = np.min(rounds, axis=0)
+    return quick[:2], slow[:2], (memory("VmHWM") - before) / slow[2]
 
 
 def timed(function: Callable, *args: Any) -> tuple[float, Any]:
@@ -121,19 +129,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="small files, in this process")
     parser.add_argument("--only", nargs="+", choices=[*formats, "plan"], default=[*formats, "plan"])
-    parser.add_argument("--runs", type=int, default=3, help="readings, of which the best counts")
     args = parser.parse_args()
     run = (lambda function, *args: function(*args)) if args.quick else apart
     counts = (2000, 20_000) if args.quick else (10**6, 10**7)
-    print(f"format     seconds for {counts[0]:,} and {counts[1]:,} samples, ratio, memory / arrays")
+    print(f"best seconds for {counts} samples; ratio, that of user time; memory / arrays")
     for name in (name for name in formats if name in args.only):
         with tempfile.TemporaryDirectory() as top:
             folders = [Path(tempfile.mkdtemp(dir=top)) for _ in range(3)]
-            small, *files = map(formats[name], folders, (READOUT, *counts))
-            (short, _), (long, peak) = (
-                min(run(reading, small, paths) for _ in range(args.runs)) for paths in files
-            )
-        print(f"{name:<10}{short:>8.3f}{long:>8.3f}{long / short:>7.1f}{peak:>7.1f}", flush=True)
+            short, long, peak = run(reading, *map(formats[name], folders, (READOUT, *counts)))
+        ratios = "".join(f"{x:>8.1f}" for x in (*(long / np.maximum(short, 1e-9)), peak))
+        print(f"{name:<10}{short[0]:>8.3f}{long[0]:>8.3f}{ratios}", flush=True)
     if "plan" in args.only:
         size = 16 if args.quick else 256
         with tempfile.TemporaryDirectory() as top:
