@@ -2,6 +2,6 @@
 
 from jaxfcg.studies.cases import Case
 from jaxfcg.studies.results import Study
-from jaxfcg.studies.sweeps import convergence, detection
+from jaxfcg.studies.sweeps import convergence, detection, redraw
 
-__all__ = ["Case", "Study", "convergence", "detection"]
+__all__ = ["Case", "Study", "convergence", "detection", "redraw"]

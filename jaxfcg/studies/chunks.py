@@ -12,22 +12,23 @@ from jaxtyping import Array
 from jaxfcg.studies.team import Team
 
 Trial = Callable[[Array, Array, Array], Array]
-"""Scores, from a key, the jitter and the relative size of the noise."""
+"""Scores, from the three words of `draw`, the jitter and the relative size of the noise."""
 
-_WORKING_SET = 32e6  # bytes; on a CPU larger chunks only miss the cache
+_WORKING_SET = 6e6  # bytes; on a CPU larger chunks only miss the cache
+_ROUNDS = 16  # small chunks that one call runs in turn, so that they reuse their memory
 _BYTES_PER_SAMPLE = 256  # less than any trial needs
 
 
 class Program(NamedTuple):
-    """A compiled chunk, its trials over all devices, and the bytes that it needs on each."""
+    """Compiled code, the trials of one call over all devices, and the bytes needed on each."""
 
     compiled: Callable[..., Array]
     trials: int
     size: float
 
-    def __call__(self, seed: int, first: int, jitter: float, noise: float) -> np.ndarray:
+    def __call__(self, streams: np.ndarray, first: int, jitter: float, noise: float) -> np.ndarray:
         """The scores of the trials numbered from `first`."""
-        numbers = np.array([seed, first], np.uint32)
+        numbers = np.array([*streams, first], np.uint32)
         return np.asarray(self.compiled(numbers, np.array([jitter, noise], _real())))
 
 
@@ -45,13 +46,15 @@ class Chunker(NamedTuple):
     chunk: int | None
 
     def program(self, trial_at: Callable[[int], Trial], n: int, most: int, name: str) -> Program:
-        """The program for size n, of at most `most` trials a device unless the user chose more."""
+        """The program for size n, with at most `most` trials a call and device, unless chosen."""
         share = -(-self.trials // self.team.size)
         room = min(self.budget, _WORKING_SET) if self.team.on_cpu else self.budget
-        guess = int(np.clip(room // (64 * (2 * n + 1) ** 2 + 200_000), 1, most))
-        chunk = min(self.chunk, share) if self.chunk else -(-share // -(-share // guess))
+        suited = room / (64 * (2 * n + 1) ** 2 + 200_000)
+        each_call = _even(share, min(most, suited * (_ROUNDS if self.team.on_cpu else 1)))
+        chunk = min(self.chunk, share) if self.chunk else _even(each_call, suited)
+        rounds = 1 if self.chunk else -(-each_call // chunk)
 
-        program, size = self._attempt(trial_at, n, chunk)
+        program, size = self._attempt(trial_at, n, chunk, rounds)
         asked, needed = chunk, size
         while size > self.budget and chunk > 1:
             chunk = max(1, min(chunk - 1, int(0.95 * chunk * self.budget / size)))
@@ -70,14 +73,14 @@ class Chunker(NamedTuple):
         return program
 
     def _attempt(
-        self, trial_at: Callable[[int], Trial], n: int, chunk: int
+        self, trial_at: Callable[[int], Trial], n: int, chunk: int, rounds: int = 1
     ) -> tuple[Program | None, float]:
         """Compile, unless it is hopeless, and return the bytes needed. No trial is run."""
         floor = _BYTES_PER_SAMPLE * (2 * n + 1) * chunk
         if floor > self.budget:
             return None, floor
         try:
-            program = _compile(trial_at(n), n, chunk, self.team)
+            program = _compile(trial_at(n), chunk, rounds, self.team)
         except MemoryError:  # a plan's own refusal, of what exceeds the whole machine
             return None, max(4 * self.budget, floor)
         return program, program.size
@@ -94,32 +97,38 @@ class Chunker(NamedTuple):
         return f"n={n} would fit, or "
 
 
-def _compile(trial: Trial, n: int, chunk: int, team: Team) -> Program:
-    def on_device(numbers: Array, levels: Array) -> Array:
-        seed, first = numbers
-        mine = jax.lax.axis_index("trials").astype(np.uint32) * chunk
-        # A trial's key follows from its number, so nothing depends on who runs it, or when.
-        root = jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), n)
+def _even(count: int, most: float) -> int:
+    """The size of the fewest equal parts, none above `most`, that cover `count`."""
+    return math.ceil(count / math.ceil(count / max(1, int(most))))
 
-        def one(number: Array) -> Array:
-            return trial(jax.random.fold_in(root, number), levels[0], levels[1])
 
-        return jax.vmap(one)(first + mine + jnp.arange(chunk, dtype=np.uint32))
+def _compile(trial: Trial, chunk: int, rounds: int, team: Team) -> Program:
+    def on_device(words: Array, levels: Array) -> Array:
+        def one(offset: Array) -> Array:
+            return trial(words + offset * np.array([0, 0, 1], np.uint32), levels[0], levels[1])
+
+        mine = jax.lax.axis_index("trials").astype(np.uint32) * (rounds * chunk)
+        offsets = mine + np.arange(rounds * chunk, dtype=np.uint32).reshape(rounds, chunk)
+        return jax.lax.map(jax.vmap(one), offsets).reshape(rounds * chunk, -1)
 
     whole = jax.NamedSharding(team.mesh, jax.P())
     dealt = jax.shard_map(
         on_device, mesh=team.mesh, in_specs=jax.P(), out_specs=jax.P("trials"), check_vma=False
     )
-    like = [jax.ShapeDtypeStruct((2,), dtype, sharding=whole) for dtype in (np.uint32, _real())]
+    like = [
+        jax.ShapeDtypeStruct((k,), t, sharding=whole) for k, t in [(3, np.uint32), (2, _real())]
+    ]
     with jax.set_mesh(team.mesh):
         compiled = jax.jit(dealt, out_shardings=whole).lower(*like).compile()
 
     def run(*inputs: np.ndarray) -> Array:
-        return compiled(*(jax.make_array_from_callback((2,), whole, x.__getitem__) for x in inputs))
+        return compiled(
+            *(jax.make_array_from_callback(x.shape, whole, x.__getitem__) for x in inputs)
+        )
 
     memory = compiled.memory_analysis()
     size = 0 if memory is None else memory.temp_size_in_bytes + memory.output_size_in_bytes
-    return Program(run, chunk * team.size, -team.least(-math.ceil(size)))
+    return Program(run, rounds * chunk * team.size, -team.least(-math.ceil(size)))
 
 
 def _real() -> np.dtype:

@@ -17,7 +17,7 @@ from jaxfcg.studies.chunks import Chunker, Program, Trial
 from jaxfcg.studies.journal import Journal
 from jaxfcg.studies.results import Study
 from jaxfcg.studies.team import Team
-from jaxfcg.studies.trials import Reconstruction, draw
+from jaxfcg.studies.trials import Reconstruction, draw, streams
 
 _ON_HOST = 2  # trials in a chunk that runs one at a time anyway
 
@@ -55,7 +55,8 @@ def run(axes: Axes, score: Reconstruction, settings: dict[str, Any], how: Runnin
             index, first = divmod(done, trials)
             case = cases[index]
             program, noise = programs[_shape(case)], 10 ** (-case.snr / 20)
-            chunk = program(settings["seed"], first, case.jitter or 0.0, noise)[: trials - first]
+            chunk = program(streams(settings["seed"], case.n), first, case.jitter or 0.0, noise)
+            chunk = chunk[: trials - first]
             scores[index, first : first + len(chunk)] = chunk
             if journal is not None:
                 team.by_leader(partial(journal.append, index, first, chunk))
@@ -99,9 +100,10 @@ def _programs(
 def _trial(axes: Axes, score: Reconstruction, case: Case, n: int) -> Trial:
     # The method is closed over: `Banded` takes its faster path only if it can see its ridge.
     signal, method = axes.signal[case.signal], axes.method[case.method].at(n)
+    pattern, noisy = axes.pattern[case.pattern], axes.snr != [np.inf]
 
-    def trial(key: Array, jitter: Array, noise: Array) -> Array:
-        freqs, data = draw(signal, axes.pattern[case.pattern], n, key, jitter, noise)
+    def trial(words: Array, jitter: Array, noise: Array) -> Array:
+        freqs, data = draw(signal, pattern, n, words, jitter, noise if noisy else None)
         return score(signal, method, n, freqs, data)
 
     return trial

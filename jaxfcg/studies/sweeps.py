@@ -1,9 +1,10 @@
-"""The two kinds of study."""
+"""The two kinds of study, and a way back to any one trial."""
 
 from collections.abc import Callable
 from typing import Any, Unpack
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
@@ -12,7 +13,7 @@ from jaxfcg.methods import Banded, Frame
 from jaxfcg.studies import cases, settings
 from jaxfcg.studies.results import Study
 from jaxfcg.studies.running import Running, run
-from jaxfcg.studies.trials import Detection, Reconstruction
+from jaxfcg.studies.trials import Detection, Reconstruction, draw, streams
 from jaxfcg.windows import as_window
 
 _LEAST_FOR_JUMPS = 8
@@ -118,12 +119,31 @@ def detection(
     return run(axes, score, record, how)
 
 
+def redraw(
+    signal: Any,
+    *,
+    n: int,
+    trial: int,
+    pattern: Any = "jittered",
+    jitter: float = 0.25,
+    snr: float | None = None,
+    seed: int = 0,
+) -> tuple[Array, Array]:
+    """The frequencies and data of one trial of a study with these settings, to look into it."""
+    axes = cases.axes(signal, Frame(), None, pattern, jitter, snr, n)
+    if len(list(axes.cases())) > 1:
+        raise ValueError("redraw makes one trial; give one signal, n, pattern, jitter and snr")
+    (signal,), (pattern,), (n,) = axes.signal.values(), axes.pattern.values(), axes.n
+    number = _checks.count("trial", trial, 0)
+    words = jnp.asarray([*streams(_checks.count("seed", seed, 0), n), number], np.uint32)
+    noise = None if axes.snr[0] == np.inf else jnp.asarray(10 ** (-axes.snr[0] / 20))
+    return draw(signal, pattern, n, words, jnp.asarray(axes.jitter[0]), noise)
+
+
 def _shared(trials: int, seed: int, modes: float, window: Any) -> dict[str, Any]:
-    if _checks.count("seed", seed, 0) >= 1 << 32:
-        raise ValueError(f"seed must be below 2³², got {seed}")
     return {
         "trials": _checks.count("trials", trials),
-        "seed": int(seed),
+        "seed": _checks.count("seed", seed, 0),
         "modes": _checks.size("modes", modes, above=0),
         "window": None if window is None else as_window(window),
     }

@@ -14,11 +14,22 @@ from jaxfcg.spaces import Interval
 from jaxfcg.studies.cases import LOCATE, Pattern
 
 
+def streams(seed: int, n: int) -> np.ndarray:
+    """Two 32-bit words, which start the keys of a size's patterns and of its noise."""
+    return np.random.SeedSequence([seed, n]).generate_state(2)
+
+
 def draw(
-    signal: Signal, pattern: Pattern, n: int, key: Array, jitter: Array, noise: Array
+    signal: Signal, pattern: Pattern, n: int, words: Array, jitter: Array, noise: Array | None
 ) -> tuple[Float[Array, " M"], Complex[Array, " M"]]:
-    """Frequencies and data, with white noise whose expected norm is `noise` times the data's."""
-    for_pattern, for_noise = jax.random.split(key)
+    """Frequencies and data, with white noise whose expected norm is `noise` times the data's.
+
+    `words` are the two `streams` and the trial's number, so nothing depends on who runs a trial,
+    or when. Any two words are a sound key, and each `fold_in` would be one more loop to compile.
+    """
+    for_pattern, for_noise = (
+        jax.random.wrap_key_data(pair, impl="threefry2x32") for pair in (words[::2], words[1:])
+    )
     cycles = jnp.asarray(pattern(for_pattern, n, jitter))
     if cycles.ndim != 1 or jnp.iscomplexobj(cycles):
         raise ValueError(
@@ -26,10 +37,12 @@ def draw(
             f"{cycles.shape}"
         )
     start, stop = _bounds(signal)
-    freqs = cycles.astype(noise.dtype) / (stop - start)
+    freqs = cycles.astype(jitter.dtype) / (stop - start)
     data = signal.samples(freqs)
-    size = noise * _norm(data) / len(data) ** 0.5
-    return freqs, data + size * jax.random.normal(for_noise, data.shape, data.dtype)
+    if noise is None:
+        return freqs, data
+    size = noise * _norm(data) / (2 * len(data)) ** 0.5
+    return freqs, data + size * jax.lax.complex(*jax.random.normal(for_noise, (2, len(data))))
 
 
 def midpoints(signal: Signal, count: int = 2048) -> np.ndarray:
