@@ -1,8 +1,8 @@
 """Does any reading of the paper make example 1 converge at r = log n, and not at r = 1?
 
 The method is written out here in plain NumPy, so that the answer does not rest on jaxfcg. Each row
-changes one thing in the first. It gives the median error at the smallest and largest n, and the
-rate fitted over all four sizes.
+changes one thing in the first. It gives the median error at the smallest and largest n, and in
+brackets the rate fitted over all sizes. r = 4 shows what a fixed band does.
 """
 
 import argparse
@@ -24,9 +24,9 @@ def jittered(theta: float, low: float = -1.0, density: float = 1.0) -> Callable:
     return lambda n, rng: (np.arange(-n, n + 1) + theta * rng.uniform(low, 1, 2 * n + 1)) / density
 
 
-def logarithmic(v: float, density: float = 1.0) -> Callable:
+def logarithmic(v: float) -> Callable:
     def pattern(n: int, rng: np.random.Generator) -> np.ndarray:
-        half = np.logspace(-v, np.log10(n / density), n)
+        half = np.logspace(-v, np.log10(n), n)
         return np.r_[-half[::-1], 0, half]
 
     return pattern
@@ -75,13 +75,12 @@ READINGS = {
     "square blocks of T": replace(FIRST, square=True),
     "samples 1.5 times denser": DENSER,
     "the same, with m = n": replace(DENSER, modes=1.0),
-    "the same, with square blocks": replace(DENSER, square=True),
     "log: m = n, v = 1, r = log₂ n": LOG,
     "log, v = 0.1": replace(LOG, pattern=logarithmic(0.1)),
     "log, v = 3": replace(LOG, pattern=logarithmic(3)),
     "log, m = n/4": replace(LOG, modes=0.25),
     "log, m = 3n": replace(LOG, modes=3.0),
-    "log, error: L² on [0.1, 0.9]": replace(LOG, measure="L² on [0.1, 0.9]"),
+    **{f"log, error: {name}": replace(LOG, measure=name) for name in list(MEASURES)[1:]},
     "log, square blocks": replace(LOG, square=True),
 }
 
@@ -105,9 +104,8 @@ def errors(reading: Reading, freqs: np.ndarray, bandwidths: list[int]) -> list[f
     for r in bandwidths:
         compensated = np.zeros(len(freqs))
         for j in range(len(freqs)):
-            band, rows = slice(max(j - r + 1, 0), j + r), slice(None)
-            if reading.square:
-                rows = np.argsort(np.abs(modes - freqs[j]))[: len(freqs[band])]
+            band = slice(max(j - r + 1, 0), j + r)
+            rows = band if reading.square else slice(None)
             compensated[band] += np.linalg.lstsq(t[rows, band], psi[j, rows])[0] * data[j]
         spectrum = np.zeros(len(X), complex)
         spectrum[modes] = omega.T @ compensated * np.exp(2j * np.pi * modes * X[0])
@@ -117,36 +115,43 @@ def errors(reading: Reading, freqs: np.ndarray, bandwidths: list[int]) -> list[f
 
 
 def curves(reading: Reading, sizes: tuple[int, ...], draws: int) -> np.ndarray:
-    """Errors by draw, size and rule: r = 1, then r = log n."""
+    """Errors by draw, size and rule: r = 1, r = 4 and r = log n."""
     rng = np.random.default_rng(0)
-    rules = {n: [1, int(np.ceil(reading.rule(n)))] for n in sizes}
+    rules = {n: [1, 4, int(np.ceil(reading.rule(n)))] for n in sizes}
     count = draws if reading.random else 1
     return np.array(
         [[errors(reading, reading.pattern(n, rng), rules[n]) for n in sizes] for _ in range(count)]
     )
 
 
+def row(name: str, sizes: tuple[int, ...], found: np.ndarray) -> None:
+    cells = [
+        f"{m[0]:.2g} → {m[-1]:.2g} ({np.polyfit(np.log(sizes), np.log(m), 1)[0]:+.2f})"
+        for m in np.median(found, axis=0).T
+    ]
+    print(f"| {name} | {' | '.join(cells)} |".replace("(-", "(−"), flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--draws", type=int, default=64)
-    args = parser.parse_args()
-    sizes, draws = ((8, 16), 2) if args.quick else ((16, 32, 64, 128), args.draws)
-    span = f"n = {sizes[0]} → {sizes[-1]}"
-    print(f"| Reading | r = 1, {span} | rate | r = log n, {span} | rate |\n|---|---|---|---|---|")
+    sizes, larger, draws = (16, 32, 64, 128), (128, 256, 512), 50
+    if parser.parse_args().quick:
+        sizes, larger, draws = (8, 16), (16, 24), 1
+    print(f"| n = {sizes[0]} → {sizes[-1]} | r = 1 | r = 4 | r = log n |\n|---|---|---|---|")
+    found = {}
     for name, reading in READINGS.items():
-        found = curves(reading, sizes, draws)
-        if reading is FIRST:
-            falling = np.all(np.diff(found, axis=1) < 0, axis=1)
-        cells = [
-            f"{m[0]:.2g} → {m[-1]:.2g} | {np.polyfit(np.log(sizes), np.log(m), 1)[0]:.2f}"
-            for m in np.median(found, axis=0).T
-        ]
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
-    lucky = np.sum(falling[:, 1] & ~falling[:, 0])
-    print(
-        f"\nFirst row: in {lucky} of {draws} single draws r = log n falls at every step and r = 1 does not"
-    )
+        found[reading] = curves(reading, sizes, draws)
+        row(name, sizes, found[reading])
+    print(f"\n| n = {larger[0]} → {larger[-1]} | r = 1 | r = 4 | r = log n |\n|---|---|---|---|")
+    for name in ("log, error: geometric mean", "log, error: L² on [0.1, 0.9]"):
+        row(name, larger, curves(READINGS[name], larger, 1))
+    name = "samples 1.5 times denser"
+    row(name, larger, curves(READINGS[name], larger, -(-draws // 4)))
+
+    falling = np.all(np.diff(found[FIRST], axis=1) < 0, axis=1)
+    lucky = np.sum(falling[:, 2] & ~falling[:, 0])
+    print(f"\nFirst row: r = log n falls at every step, and r = 1 not, in {lucky} of {draws} draws")
 
 
 if __name__ == "__main__":

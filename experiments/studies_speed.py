@@ -104,8 +104,8 @@ def main() -> None:
         )
     more = run("study", n, 10 * trials)
     print(
-        f"study, {10 * trials:,} trials: {more['seconds']:.1f} s, {more['megabytes']:.0f} MB, which "
-        f"is {more['seconds'] / ours['seconds']:.1f} times as long and "
+        f"study, {10 * trials:,} trials: {more['seconds']:.1f} s, {more['megabytes']:.0f} MB, "
+        f"which is {more['seconds'] / ours['seconds']:.1f} times as long and "
         f"{more['megabytes'] / ours['megabytes']:.2f} times the memory"
     )
 
