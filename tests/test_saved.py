@@ -18,7 +18,8 @@ from jaxfcg import windows
 from jaxfcg.io import _trees, saved
 
 V1 = Path(__file__).parent / "data" / "plan-v1.plan"
-LINE, INTERVAL = np.asarray(fcg.sampling.jittered(8)) / 1.5, fcg.Interval(5)
+# The shapes of the tests of the command line, so that their compiled code serves again.
+LINE, INTERVAL = np.asarray(fcg.sampling.jittered(16)), fcg.Interval(16)
 PLANE = np.asarray(fcg.sampling.radial(16))
 PLANS = {
     **{
@@ -27,13 +28,16 @@ PLANS = {
     },
     "weighted": lambda: fcg.plan(
         LINE / 2,
-        fcg.Interval(5, (1, 3), 20),
+        fcg.Interval(16, (1, 3), 40),
         fcg.Gridding(abs(LINE), q=2, filter="lanczos"),
         windows.KaiserBessel(7.0),
         sign=1,
-        sample_weights=np.arange(17),
+        sample_weights=np.arange(33),
     ),
-    "image": lambda: fcg.plan(PLANE, (16, 16), dtype=np.float32),
+    **{
+        f"{name} in 2D": lambda kind=kind: fcg.plan(PLANE, (16, 16), kind(), dtype=np.float32)
+        for name, kind in _trees.kinds("method").items()
+    },
 }
 
 
@@ -54,6 +58,7 @@ def edited(source, target, **changes):
     return target
 
 
+@pytest.mark.filterwarnings("ignore:the samples are too sparse for Local")
 @pytest.mark.parametrize("name", PLANS)
 def test_tables_and_definition_each_give_the_plan_back(tmp_path, monkeypatch, name):
     plan, path = PLANS[name](), tmp_path / "a.plan"
@@ -88,10 +93,10 @@ def test_a_new_process_without_x64_gives_the_same_result(tmp_path):
     plan = fcg.plan(LINE, INTERVAL, fcg.Gridding("trapezoid"), dtype=np.float32)
     fcg.save(tmp_path / "a.plan", plan)
     code = (
-        "import jaxfcg as f, numpy as n; n.save('a', f.reconstruct(f.load('a.plan'), n.ones(17)))"
+        "import jaxfcg as f, numpy as n; n.save('a', f.reconstruct(f.load('a.plan'), n.ones(33)))"
     )
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
-    assert_allclose(np.load(tmp_path / "a.npy"), fcg.reconstruct(plan, np.ones(17)), atol=1e-6)
+    assert_allclose(np.load(tmp_path / "a.npy"), fcg.reconstruct(plan, np.ones(33)), atol=1e-6)
 
 
 def test_the_file_of_version_1():

@@ -60,13 +60,9 @@ def _by_each_method(
     results = {}
     for name, method in METHODS.items():
         start = time.perf_counter()
-        try:
-            # Local warns of samples at the Nyquist rate; the table shows what that costs.
-            with warnings.catch_warnings(action="ignore", category=fcg.SamplingWarning):
-                plan = fcg.plan(freqs, space, method=method(), dtype=data.real.dtype)
-        except ValueError as refusal:
-            print(f"  {name:<10}{refusal}")
-            continue
+        # Local warns of samples at the Nyquist rate; the table shows what that costs.
+        with warnings.catch_warnings(action="ignore", category=fcg.SamplingWarning):
+            plan = fcg.plan(freqs, space, method=method(), dtype=data.real.dtype)
         np.asarray(apply(plan, data))
         planned = time.perf_counter()
         values = np.asarray(apply(plan, data))

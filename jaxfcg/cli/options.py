@@ -132,7 +132,7 @@ class Recipe:
     ] = None
     q: Annotated[float | None, _option("CYCLES", "gridding: kernel half-width.", "--q")] = None
     oversampling: Annotated[float | None, _option("X", "gridding: padding factor.")] = None
-    r: Annotated[int | None, _option("N", "banded: the band has 2r - 1 diagonals.", "--r")] = None
+    r: Annotated[int | None, _option("N", "banded: 2r - 1 entries a column.", "--r")] = None
     neighbours: Annotated[int | None, _option("N", "local: samples for each mode.")] = None
     filter: Annotated[
         str | None, _option("NAME", "gridding: exponential, raised_cosine or lanczos.")

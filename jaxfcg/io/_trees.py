@@ -43,17 +43,17 @@ def describe(part: str, value: Any, arrays: Arrays) -> dict[str, Any]:
             f"one of {', '.join(kinds(part))}, or save the frequencies and plan again"
         )
     described: dict[str, Any] = {"kind": kind}
-    for field in dataclasses.fields(value):
-        argument, name = getattr(value, field.name), f"{part}.{field.name}"
+    for field in _fields(type(value)):
+        argument, name = getattr(value, field), f"{part}.{field}"
         if callable(argument):
             raise ValueError(
                 f"a plan whose {name} is a function cannot be saved, since a file holds no code; "
                 "use a built-in one by its name, or save the frequencies and plan again"
             )
         if isinstance(argument, jax.Array | np.ndarray) and argument.ndim:
-            arrays[name], described[field.name] = np.asarray(argument), {"array": name}
+            arrays[name], described[field] = np.asarray(argument), {"array": name}
         else:
-            described[field.name] = np.asarray(argument).tolist()
+            described[field] = np.asarray(argument).tolist()
     return described
 
 
@@ -63,10 +63,10 @@ def construct(part: str, described: dict[str, Any], fetch: Fetch) -> Any:
         name: fetch(value["array"]) if isinstance(value, dict) else value
         for name, value in described.items()
     }
-    kind = kinds(part).get(name := arguments.pop("kind"))
+    kind = kinds(part).get(name := str(arguments.pop("kind")))
     if kind is None:
         raise NotImplementedError(f"the {part} {name}")
-    if unknown := set(arguments) - {field.name for field in dataclasses.fields(kind)}:
+    if unknown := set(arguments) - set(_fields(kind)):
         raise NotImplementedError(f"{name}({min(unknown)}=...)")
     return kind(**arguments)
 

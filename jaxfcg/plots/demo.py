@@ -15,12 +15,8 @@ def demo_figure(x: np.ndarray, truth: np.ndarray, curves: Results, images: Resul
         axes.plot(x, values.real, linewidth=1, label="reconstruction")
         axes.set(title=f"{name}: error {error:.1e}", xlabel="x")
     top[0].legend(frameon=False, loc="upper center", fontsize="small")
-    for axes, name in zip(bottom, curves, strict=True):
+    for axes, (name, (values, error)) in zip(bottom, images.items(), strict=True):
+        axes.imshow(values.real.T, cmap="gray", vmin=0, vmax=0.6, origin="lower")
+        axes.set_title(f"{name}: error {error:.1e}")
         axes.set_axis_off()
-        if name in images:
-            values, error = images[name]
-            axes.imshow(values.real.T, cmap="gray", vmin=0, vmax=0.6, origin="lower")
-            axes.set_title(f"{name}: error {error:.1e}")
-        else:
-            axes.text(0.5, 0.5, f"{name} is for functions in 1D", ha="center", color="0.4")
     return figure
