@@ -4,25 +4,20 @@ The search changes the size of its problem at every step, so it runs on the host
 double precision. Under `jit` and `vmap` it is reached through a callback, one item at a time.
 """
 
-import threading
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import jax
 import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Int
-from threadpoolctl import ThreadpoolController
 
 from jaxfcg import _checks, _inputs
 from jaxfcg._pytree import Pytree
 from jaxfcg.edges import pruning, samples, search
 from jaxfcg.edges.fitting import Fit
+from jaxfcg.edges.host import on_host
 from jaxfcg.spaces import Interval, Space
-
-_ALONE = threading.Lock()  # so that each caller restores the number of threads that it found
 
 
 class Jumps(Pytree):
@@ -91,7 +86,7 @@ def locate(
             "under jit and vmap the result's size cannot depend on the data; pass capacity=, the "
             "most jumps to report, and read how many were found from .count"
         )
-    return _on_host(run, inputs, lambda: task.padded(None, slots or 0))
+    return on_host(run, inputs, lambda: task.padded(None, slots or 0))
 
 
 def reconstruct(
@@ -123,7 +118,7 @@ def reconstruct(
         values = [task.values(search.with_all_modes(fit), x) for fit in task.fits(*inputs)]
         return np.array(values, task.complex).reshape(shape)
 
-    return _on_host(run, (points, *inputs), lambda: np.empty(shape, task.complex))
+    return on_host(run, (points, *inputs), lambda: np.empty(shape, task.complex))
 
 
 @dataclass(frozen=True)
@@ -240,35 +235,3 @@ def _pose(
 def _precision(array: np.ndarray) -> float:
     inexact = jax.numpy.issubdtype(array.dtype, np.inexact)
     return float(jax.numpy.finfo(array.dtype if inexact else float).eps)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    """The BLAS pools: on matrices this small their threads only fight, and slow the search."""
-    return ThreadpoolController()
-
-
-def _on_host(function: Callable[..., Any], inputs: tuple, template: Callable[[], Any]) -> Any:
-    """Apply a NumPy function: directly, or by a callback whose result is like `template()`."""
-
-    def on_arrays(*inputs: Any) -> Any:
-        arrays = [np.asarray(array) for array in inputs]
-        with _ALONE, _thread_pools().limit(limits=1, user_api="blas"):
-            return function(*arrays)
-
-    if not _checks.is_traced(inputs):
-        return jax.device_put(on_arrays(*inputs))
-    like = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), template())
-
-    @jax.custom_jvp
-    def call(*inputs: Any) -> Any:
-        return jax.pure_callback(on_arrays, like, *inputs, vmap_method="sequential")
-
-    @call.defjvp
-    def no_derivative(primals: Any, tangents: Any) -> Any:
-        raise TypeError(
-            "the search for jumps has no derivative; pass it jax.lax.stop_gradient of its inputs, "
-            "or differentiate jump_function instead"
-        )
-
-    return call(*inputs)

@@ -1,0 +1,46 @@
+"""Run the search for jumps on the host, from eager and from compiled code alike."""
+
+import threading
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import jax
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from jaxfcg import _checks
+
+_ALONE = threading.Lock()  # so that each caller restores the number of threads that it found
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """The BLAS pools: on matrices this small their threads only fight, and slow the search."""
+    return ThreadpoolController()
+
+
+def on_host(function: Callable[..., Any], inputs: tuple, template: Callable[[], Any]) -> Any:
+    """Apply a NumPy function: directly, or by a callback whose result is like `template()`."""
+
+    def on_arrays(*inputs: Any) -> Any:
+        arrays = [np.asarray(array) for array in inputs]
+        with _ALONE, _thread_pools().limit(limits=1, user_api="blas"):
+            return function(*arrays)
+
+    if not _checks.is_traced(inputs):
+        return jax.device_put(on_arrays(*inputs))
+    like = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), template())
+
+    @jax.custom_jvp
+    def call(*inputs: Any) -> Any:
+        return jax.pure_callback(on_arrays, like, *inputs, vmap_method="sequential")
+
+    @call.defjvp
+    def no_derivative(primals: Any, tangents: Any) -> Any:
+        raise TypeError(
+            "the search for jumps has no derivative; pass it jax.lax.stop_gradient of its inputs, "
+            "or differentiate jump_function instead"
+        )
+
+    return call(*inputs)
