@@ -1,17 +1,23 @@
 """The sparse matrix that multiplies the samples before they are regridded."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Inexact, Int
 
 from jaxfcg._pytree import Pytree
+from jaxfcg._runtime import take
+
+_IN_RANGE: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 class Compensation(Pytree):
     """The paper's D, which multiplies the samples before Ω does.
 
     Attributes:
-        band: `band[j, i]` is the entry of column j in row `rows[j, i]`. On an `Interval` that row
-            is j − (r − 1) + i, and entries past either end are zero.
+        band: `band[j, i]` is the entry of column j in row `rows[j, i]`. In 1D that row is
+            j − (r − 1) + i, and entries past either end are zero. In 2D and 3D the sample's own
+            row comes first, then its neighbours' by distance.
         rows: Rows and columns are both counted in `order`.
         order: The indices of the flattened samples, by ascending frequency in 1D.
     """
@@ -27,5 +33,7 @@ class Compensation(Pytree):
 
     def __call__(self, samples: Complex[Array, " M"]) -> Complex[Array, " M"]:
         """D times the flattened samples."""
-        terms = self.band * samples[self.order][:, None]
-        return jnp.zeros(len(samples), terms.dtype).at[self.order[self.rows]].add(terms)
+        terms = self.band * take(samples, self.order)[:, None]
+        empty = jnp.zeros(len(samples), terms.dtype)
+        ordered = empty.at[self.rows].add(terms, **_IN_RANGE)
+        return empty.at[self.order].add(ordered, **_IN_RANGE)

@@ -1,21 +1,19 @@
 """The method: its options, the rows that each column of D may fill, and its application."""
 
-import jax
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, Bool, Int
+from jaxtyping import Array
 
 from jaxfcg import _checks, _memory
 from jaxfcg._neighbours import around
 from jaxfcg._pytree import static
-from jaxfcg.methods.banded import dense, patches
+from jaxfcg.methods.banded import dense, sparse
 from jaxfcg.methods.base import Compensation, Estimate, Method, Solver, ascending
 from jaxfcg.nufft.kernel import check_tolerance
 from jaxfcg.spaces import Problem
 from jaxfcg.spaces.interval_model import Dense
 from jaxfcg.weights import density_weights
 
-_CELL = 0.7  # in cycles: a column takes one neighbour from each cell this wide
+_CELL = 0.5  # in cycles: a column takes one neighbour from each cell this wide
 
 
 class Banded(Method):
@@ -24,7 +22,7 @@ class Banded(Method):
     In 1D they lie on 2r − 1 diagonals. In 2D and 3D they belong to the column's own sample and
     its nearest neighbours, of which a cluster supplies only one. On a `Grid`, and on an `Interval`
     of over about 2,000 samples, a column is fitted on the modes near its sample, so that set-up
-    takes time linear in the number of samples. On a `Grid`, D is that of a flat window and a box.
+    takes time linear in the number of samples. On a `Grid` the window plays no part.
 
     `Banded(r, weighted=False, ridge=0.0)` is the method as published, which can blow up where
     samples cluster.
@@ -32,7 +30,8 @@ class Banded(Method):
     Attributes:
         r: The half-bandwidth, counting the diagonal. 1 makes D diagonal.
         weighted: Whether W holds the optimal density weights, so that clusters do not drown the
-            other samples. If not, W = I.
+            other samples. In 2D and 3D the misfit then also counts for less in the image's
+            corners. If not, W = I.
         ridge: μ. Under each column's matrix A of k columns goes a block μ‖A‖_F/√k · I, which
             pulls D towards W if `weighted`, and otherwise towards zero.
         tolerance: The relative accuracy of the NUFFT, where one is used.
@@ -68,9 +67,11 @@ class Banded(Method):
         options = self.ridge, self.weighted, safe
         if isinstance(model, Dense):
             matrix = dense.band(model, weights, ascending(problem), r, *options)
+        elif ndim == 1:
+            matrix = sparse.diagonals(problem, weights, r, *options)
         else:
-            layout = _diagonals(problem, r) if ndim == 1 else _neighbourhoods(problem, r)
-            matrix = patches.band(problem, weights, *layout, *options)
+            others = around(problem.freqs, problem.live, 2 * r - 2, _CELL)
+            matrix = sparse.neighbourhoods(problem, weights, others, *options)
         return _Solver(model, weights, matrix)
 
 
@@ -82,26 +83,3 @@ class _Solver(Solver):
 
     def compensation(self, problem: Problem) -> Compensation:
         return self.matrix
-
-
-_Layout = tuple[Int[Array, " M"], Int[Array, "M k"], Bool[Array, "M k"]]
-"""The samples' order, each column's rows in that order, and which of those rows exist."""
-
-
-@jax.jit(static_argnums=1)
-def _diagonals(problem: Problem, r: int) -> _Layout:
-    samples = len(problem.freqs)
-    rows = jnp.arange(samples, dtype=np.int32)[:, None] + np.arange(1 - r, r, dtype=np.int32)[None]
-    kept = jnp.clip(rows, 0, samples - 1)
-    return ascending(problem), kept, rows == kept
-
-
-def _neighbourhoods(problem: Problem, r: int) -> _Layout:
-    return _with_own(around(problem.freqs, problem.live, 2 * r - 2, _CELL))
-
-
-@jax.jit
-def _with_own(others: Int[Array, "M n"]) -> _Layout:
-    order = jnp.arange(len(others), dtype=np.int32)
-    rows = jnp.concatenate([order[:, None], others], axis=1)
-    return order, jnp.where(rows >= 0, rows, order[:, None]), rows >= 0

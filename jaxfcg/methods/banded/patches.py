@@ -1,6 +1,6 @@
-"""The band problem in linear time: each column is fitted on a patch of modes about its sample.
+"""Columns of the paper's T = Ψ*WΨΩ on a patch of nearby modes, at a cost that ignores the rest.
 
-ΨΩ is sinc(u_i − u_j) whatever the window, so for a flat one the paper's T = Ψ*WΨΩ has entries
+ΨΩ is sinc(u_i − u_j) whatever the window, so for a flat one
 
     T_li = Σ_k W_k sinc(l − u_k) sinc(u_k − u_i) = ½ Σ_n ρ_n sinc(l − n/2) sinc(n/2 − u_i).
 
@@ -10,26 +10,23 @@ over the patch, and beyond it in closed form, with ρ held at its level near the
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Inexact
 
+from jaxfcg._pytree import Pytree, static
 from jaxfcg._quadrature import cis
-from jaxfcg._runtime import map_in_chunks, take
-from jaxfcg.methods.banded.column import by_cholesky, by_lstsq
-from jaxfcg.methods.compensation import Compensation
 from jaxfcg.nufft.toeplitz import Lags
 from jaxfcg.nufft.transform import embed
 from jaxfcg.spaces import Problem
 
-_MARGINS = (24, 2, 1.5)  # by dimension: the modes that a patch holds beyond the furthest neighbour
-_IN_FLIGHT = 1 << 20  # neighbours × nodes that are worked on at once
+_MARGINS = (96, 1.5, 1.5)  # by dimension: the modes that a patch holds beyond the neighbours
+_CORNERS = 0.03  # the weight of an image's corners in the misfit
 _NUDGE = 0.0137  # keeps the jump from one patch to the next away from round frequencies
-_SERIES = np.array([(-(np.pi**2)) ** k / math.factorial(2 * k + 1) for k in range(11, -1, -1)])
+_SINC = np.array([(-(np.pi**2)) ** k / math.factorial(2 * k + 1) for k in range(11, -1, -1)])
 
 
 class _Axis(NamedTuple):
@@ -44,101 +41,120 @@ class _Axis(NamedTuple):
         part = x - whole
         steps = whole.astype(np.int32)[:, None] - np.arange(self.modes, dtype=np.int32)[None, :]
         peak, hit, flips = _sinc(part), steps == 0, steps
+        # Without the barrier XLA takes the sine anew for every mode.
+        above, peak = lax.optimization_barrier((np.pi * part * peak, peak))
+        below = np.pi * (part[:, None] + steps.astype(x.dtype))
         if self.pixels is not None:
             peak, hit = peak / _sinc(part / self.pixels), steps % self.pixels == 0
             flips = jnp.where(hit, steps + steps // self.pixels, steps)
-        angle = np.pi * (part[:, None] + steps.astype(x.dtype))
-        below = angle if self.pixels is None else self.pixels * jnp.sin(angle / self.pixels)
-        size = jnp.where(
-            hit, peak[:, None], jnp.sin(np.pi * part)[:, None] / jnp.where(hit, 1, below)
-        )
+            below = self.pixels * jnp.sin(below / self.pixels)
+        size = jnp.where(hit, peak[:, None], above[:, None] / jnp.where(hit, 1, below))
         return jnp.where(flips & 1, -size, size)
 
     def summed(self, rho: Float[Array, "k ... nodes"], x: Float[Array, " k"]) -> Array:
         """½ Σ_n ρ_n sinc(l − n/2) sinc(n/2 − x) along the last axis. Far off, only odd n count."""
-        inner = range(1, rho.ndim - 1)
-        at_even, at_odd = (jnp.expand_dims(self.sincs(x - h), inner) for h in (0.0, 0.5))
+        sincs = lax.optimization_barrier([self.sincs(x), self.sincs(x - 0.5)])
+        at_even, at_odd = (jnp.expand_dims(s, range(1, rho.ndim - 1)) for s in sincs)
         even, odd = rho[..., ::2], rho[..., 1::2]
         outward = (np.arange(self.modes) - (self.modes - 1) / 2) ** 2 + 0.25
         level = (odd @ (outward / outward.sum()).astype(x.dtype))[..., None]
-        between = self.sincs(jnp.arange(self.modes, dtype=x.dtype) + 0.5)
-        return ((even + level) * at_even + ((odd - level) * at_odd) @ between) / 2
+        z = np.arange(self.modes)[:, None] + 0.5 - np.arange(self.modes)
+        between = np.sinc(z) / np.sinc(z / (self.pixels or np.inf))
+        return ((even + level) * at_even + ((odd - level) * at_odd) @ between.astype(x.dtype)) / 2
+
+
+class Patches(Pytree):
+    """What all patches share.
+
+    Attributes:
+        rho: ρ on the problem's periodic lattice, continued by a patch's length.
+        metric: Multiplies a row of modes from the right, to give what the misfit is judged on.
+    """
+
+    rho: Float[Array, "..."]
+    metric: Inexact[Array, "K K"] | None
+    axes: tuple[_Axis, ...] = static()
+    lattice: tuple[int, ...] = static()
+
+    @classmethod
+    def of(cls, problem: Problem, weights: Float[Array, " M"], count: int, tapered: bool) -> Self:
+        """Patches that hold `count` samples at the Nyquist rate, and a margin."""
+        space, lattice = problem.space, problem.lattice
+        modes = math.ceil(count ** (1 / space.ndim) + 2 * _MARGINS[space.ndim - 1])
+        axes = tuple(_Axis(min(modes, n), n if space._periodic else None) for n in lattice)
+
+        lags = Lags.of(problem.freqs, lattice, problem.tolerance, residue=problem.residue)
+        size = tuple(2 * n for n in lattice)
+        rho = jnp.fft.fftn(embed(lags.sums(weights), size[1:]), size).real * (
+            2 / math.prod(lattice)
+        )
+        rho = jnp.pad(rho, [(0, 2 * axis.modes) for axis in axes], mode="wrap")
+
+        metric = None
+        if not space._periodic:
+            l = jnp.arange(axes[0].modes, dtype=rho.dtype)
+            metric = problem.window.integrals(l, l, -1).conj()
+        elif tapered:
+            metric = jnp.asarray(_taper(axes), rho.dtype)
+        return cls(rho, metric, axes, lattice)
 
     @property
-    def whole(self) -> bool:
-        """Whether the patch holds every mode, and so leaves nothing out."""
-        return self.modes == self.pixels
+    def extent(self) -> np.ndarray:
+        """The number of modes along each axis."""
+        return np.array([axis.modes for axis in self.axes], np.int32)
 
+    def corner(self, u: Float[Array, " d"]) -> Float[Array, " d"]:
+        """The first mode of the patch about `u`."""
+        return jnp.round(u + (_NUDGE + 0.25 - self.extent / 2).astype(u.dtype))
 
-@jax.jit(static_argnames=("weighted", "safe"))
-def band(
-    problem: Problem,
-    weights: Float[Array, " M"],
-    order: Int[Array, " M"],
-    rows: Int[Array, "M k"],
-    exist: Bool[Array, "M k"],
-    ridge: float | Array,
-    weighted: bool,
-    safe: bool,
-) -> Compensation:
-    """Column j minimises ‖T[patch_j, rows_j] d − (Ψ*W)_j‖. `safe` allows normal equations."""
-    (samples, ndim), dtype, count = problem.freqs.shape, weights.dtype, rows.shape[1]
-    axes = _axes(problem, count)
-    extent = np.array([axis.modes for axis in axes], np.int32)
-    reach = np.array([[np.inf if a.whole else a.modes / 2 - _MARGINS[ndim - 1] / 2 for a in axes]])
-    rho = jnp.pad(_node_weights(problem, weights), [(0, 2 * n) for n in extent], mode="wrap")
-    freqs, ridge = problem.freqs[order], jnp.asarray(ridge, dtype)
-    residue = None if problem.residue is None else problem.residue[order]
-    metric = None
-    if not problem.space._periodic:
-        modes = jnp.arange(axes[0].modes, dtype=dtype)
-        metric = problem.window.integrals(modes, modes, -1)
-    # The pixels of an even axis lie half a step off centre, which turns each sample's phase.
-    twist = np.array([0.5 / a.pixels if a.pixels and a.pixels % 2 == 0 else 0 for a in axes], dtype)
-    own = count // 2 if ndim == 1 else 0
+    def holds(self, offsets: Float[Array, "k d"]) -> Bool[Array, " k"]:
+        """Whether samples so far from the patch's middle show on it with more than their tails."""
+        clear = _MARGINS[len(self.axes) - 1] / 2 - _NUDGE
+        reach = [
+            np.inf if a.modes == a.pixels else max(a.modes / 2 - clear, a.modes / 4)
+            for a in self.axes
+        ]
+        return jnp.all(jnp.abs(offsets) <= np.array([reach], offsets.dtype), axis=1)
 
-    def column(parts: tuple[Array, Array, Array]) -> Array:
-        index, exist, weight = parts
-        u = take(freqs, index)
-        corner = jnp.round(u[own] + _NUDGE - (extent / 2 - 0.25).astype(dtype))
-        x = u - corner[None, :] + (0 if residue is None else take(residue, index))
-        offsets = x - x[own][None, :]
-        inside = exist & jnp.all(jnp.abs(offsets) <= (reach + _NUDGE).astype(dtype), axis=1)
-        start = 2 * (corner.astype(np.int32) % np.array(problem.lattice, np.int32))
-        t, target = lax.dynamic_slice(rho, start, (2 * extent).tolist())[None], weight
-        for axis, along in reversed(list(zip(axes, x.T, strict=True))):
+    def columns(
+        self, corner: Float[Array, " d"], x: Float[Array, "k d"]
+    ) -> tuple[Inexact[Array, "k K"], Inexact[Array, " K"]]:
+        """The columns of T for samples at `corner` + x, and that of Ψ* for the first of them."""
+        start = 2 * (corner.astype(np.int32) % np.array(self.lattice, np.int32))
+        t = lax.dynamic_slice(self.rho, start, (2 * self.extent).tolist())[None]
+        wave = jnp.ones(1, x.dtype)
+        for axis, along in reversed(list(zip(self.axes, x.T, strict=True))):
             t = jnp.moveaxis(axis.summed(t, along), -1, 1)
-            target = jnp.outer(axis.sincs(along[own][None]), target).ravel()
-        t = t.reshape(count, -1)
-        if metric is not None:
-            t, target = (v.astype(metric.dtype) @ metric.conj() for v in (t, target))
-        guess = jnp.where((np.arange(count) == own) & weighted, weight, 0).astype(t.dtype)
-        if safe:
-            d = by_cholesky(t.conj() @ t.T, t.conj() @ target, inside, guess, ridge)
-        else:
-            d = by_lstsq(t.T, target, inside, guess, ridge)
-        d = jnp.where(inside, d, 0)
-        return d * cis(offsets @ twist) if twist.any() else d
+            wave = jnp.outer(axis.sincs(along)[0], wave).ravel()
+        t = t.reshape(len(x), -1)
+        if self.metric is None:
+            return t, wave
+        return t.astype(self.metric.dtype) @ self.metric, wave.astype(
+            self.metric.dtype
+        ) @ self.metric
 
-    most = _IN_FLIGHT // (count * math.prod(2 * axis.modes for axis in axes))
-    return Compensation(map_in_chunks(column, (rows, exist, weights[order]), most), rows, order)
+    def turned(self, d: Inexact[Array, " k"], offsets: Float[Array, "k d"]) -> Inexact[Array, " k"]:
+        """Restore what `columns` leaves out: an even axis lies half a pixel off centre."""
+        shift = [0.5 / a.pixels if a.pixels and a.pixels % 2 == 0 else 0 for a in self.axes]
+        return d * cis(offsets @ np.array(shift, offsets.dtype)) if any(shift) else d
 
 
-def _axes(problem: Problem, count: int) -> list[_Axis]:
-    """Patches that hold `count` samples at the Nyquist rate, and a margin."""
-    space = problem.space
-    modes = math.ceil(count ** (1 / space.ndim) + 2 * _MARGINS[space.ndim - 1])
-    return [_Axis(min(modes, n), n) if space._periodic else _Axis(modes, None) for n in space.shape]
+def _taper(axes: tuple[_Axis, ...]) -> np.ndarray:
+    """What plays down an image outside its inscribed disc, as a matrix on a patch of its modes.
 
-
-def _node_weights(problem: Problem, weights: Array) -> Float[Array, "..."]:
-    """ρ at every half cycle of the problem's periodic lattice."""
-    lags = Lags.of(problem.freqs, problem.lattice, problem.tolerance, residue=problem.residue)
-    size = tuple(2 * n for n in problem.lattice)
-    spectrum = jnp.fft.fftn(embed(lags.sums(weights), size[1:]), size)
-    return spectrum.real * (2 / math.prod(problem.lattice))
+    Round patterns alias one corner of an image onto another. Without the taper, the few entries of
+    a column go to mend that, and spoil the middle.
+    """
+    counts = [min(axis.pixels or 0, 8 * axis.modes) for axis in axes]
+    points = [(np.arange(n) + 0.5) / n - 0.5 for n in counts]
+    lags = np.where(sum(s**2 for s in np.ix_(*points)) <= 0.25, 1, _CORNERS)
+    for axis, s in zip(axes, points, strict=True):
+        waves = np.cos(2 * np.pi * np.outer(s, np.arange(axis.modes)))
+        lags = np.tensordot(lags, waves / len(s), (0, 0))
+    modes = np.indices(lags.shape).reshape(len(axes), -1)
+    return np.linalg.cholesky(lags[tuple(np.abs(modes[:, :, None] - modes[:, None, :]))])
 
 
 def _sinc(x: Float[Array, " k"]) -> Float[Array, " k"]:
     """`jnp.sinc` for |x| ≤ ½, by its series, whose derivatives lose nothing near zero."""
-    return jnp.polyval(_SERIES.astype(x.dtype), x**2)
+    return jnp.polyval(_SINC.astype(x.dtype), x**2)
