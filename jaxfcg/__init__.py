@@ -4,6 +4,7 @@ from importlib import metadata
 
 from jaxfcg import edges, interop, io, sampling, signals, studies, tuning, windows
 from jaxfcg._checks import SamplingWarning
+from jaxfcg.assessment import Assessment, assess
 from jaxfcg.io.saved import load, save
 from jaxfcg.matrices import density, omega, psi
 from jaxfcg.methods import Banded, Compensation, Frame, Gridding, Local
@@ -14,6 +15,7 @@ from jaxfcg.spaces import Grid, Interval
 __version__ = metadata.version("jaxfcg")
 
 __all__ = [
+    "Assessment",
     "Banded",
     "Compensation",
     "Frame",
@@ -25,6 +27,7 @@ __all__ = [
     "Result",
     "SamplingWarning",
     "adjoint",
+    "assess",
     "coefficients",
     "compensation",
     "density",

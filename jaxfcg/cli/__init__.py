@@ -12,6 +12,7 @@ from jaxfcg.cli import _app
 COMMANDS = {
     "demo": "jaxfcg.cli.demo",
     "reconstruct": "jaxfcg.cli.reconstruct",
+    "compare": "jaxfcg.cli.compare",
     "edges": "jaxfcg.cli.edges",
     "tune": "jaxfcg.cli.tune",
     "study": "jaxfcg.cli.study",

@@ -1,0 +1,177 @@
+"""`jaxfcg compare`."""
+
+import dataclasses
+import time
+from pathlib import Path
+from typing import Annotated, NamedTuple
+
+import jax
+import numpy as np
+import typer
+
+import jaxfcg as fcg
+from jaxfcg import plots
+from jaxfcg.cli.options import METHODS, Inputs, Recipe, _option
+from jaxfcg.io import Samples, _reading
+
+_SPARE = 0.7  # a sample that stands for less of a Nyquist cell than this can be held out
+_EVERY = 10  # one in so many of those is
+_LEAST = 4  # held-out samples that a residual needs
+
+
+@dataclasses.dataclass
+class Recipes(Recipe):
+    """How to reconstruct, by several methods."""
+
+    method: Annotated[
+        str | None, _option("NAMES", f"Some of {','.join(METHODS)}. Default: all.")
+    ] = None
+
+    def each(self) -> dict[str, Recipe]:
+        """A recipe for each method, with the options that apply to it."""
+        names = [name.strip() for name in (self.method or ",".join(METHODS)).lower().split(",")]
+        recipes = {name: Recipe(name) for name in names}
+        for recipe in recipes.values():
+            recipe.make_method()
+        for option, value in self.given().items():
+            if option == "method":
+                continue
+            refusals = []
+            for name, recipe in recipes.items():
+                try:
+                    changed = dataclasses.replace(recipe, **{option: value})
+                    changed.make_method(), changed.make_window()
+                    recipes[name] = changed
+                except ValueError as refusal:
+                    if "does not apply" not in str(refusal):
+                        raise
+                    refusals.append(refusal)
+            if len(refusals) == len(recipes):
+                raise refusals[0]
+        return recipes
+
+
+class Outcome(NamedTuple):
+    """One method's result. Residuals are relative, and times in seconds."""
+
+    values: np.ndarray
+    held_out: float | None
+    fitted: float
+    set_up: float
+    run: float
+
+
+def command(
+    inputs: Inputs,
+    recipes: Recipes,
+    out: Annotated[
+        Path, typer.Option("--out", "-o", metavar="FILE", help="The figure: .png, .pdf or .svg.")
+    ] = Path("compare.png"),
+) -> None:
+    """Run each method on your data, and show results, residuals and times side by side.
+
+    The held-out residual is how far a method misses samples that it was not given: the lower, the
+    better. An option such as --steps goes to the methods that take it.
+    """
+    from jaxfcg.plots.compare import compare_figure
+
+    chosen = recipes.each()
+    plots.check(out, _reading.every_part(_reading.locate_all(inputs.files)))
+    samples = _strongest(inputs.read())
+    plots.check(out, samples.files)
+    gridding = Recipe("gridding", support=recipes.support, precision=recipes.precision)
+    areas = np.asarray(gridding.plan(samples).weights)
+    held = _held_out(samples, areas)
+    if held.any():
+        print(f"holding out {held.sum():,} of {held.size:,} samples")
+    else:
+        print("none is held out: too few samples lie closer together than the Nyquist spacing")
+
+    print(f"{'method':<10}{'held-out':>10}{'fitted':>10}{'set-up, s':>11}{'run, ms':>10}")
+    outcomes, faults = {}, []
+    for name, recipe in chosen.items():
+        try:
+            outcomes[name] = found = _run(recipe, samples, areas, held)
+        except (ValueError, MemoryError) as fault:
+            print(f"{name:<10}failed: {fault}")
+            faults.append(fault)
+            continue
+        missed = "-" if found.held_out is None else f"{found.held_out:.2e}"
+        times = f"{found.set_up:>11.2f}{1000 * found.run:>10.1f}"
+        print(f"{name:<10}{missed:>10}{found.fitted:>10.2e}{times}")
+    if not outcomes:
+        raise faults[0]
+
+    best = min(outcomes, key=lambda name: outcomes[name].held_out or outcomes[name].fitted)
+    captions = {name: _caption(name, found) for name, found in outcomes.items()}
+    values = {name: found.values for name, found in outcomes.items()}
+    plots.save(compare_figure(samples, values, captions, best), out, samples.files)
+    print(f"wrote {out}")
+
+
+def _strongest(samples: Samples) -> Samples:
+    """The slice, frame or other item with the largest data, with its coils along one first axis."""
+    frame = max(map(_one_item, samples.frames()), key=lambda frame: np.abs(frame.data).max())
+    if not frame.data.any():
+        raise ValueError("the data are all zero or flagged, so there is nothing to compare")
+    if (items := samples.data.size // frame.data.size) > 1:
+        print(f"comparing on the strongest of {items} items")
+    return frame
+
+
+def _one_item(frame: Samples) -> Samples:
+    data = frame.data if frame.weights is None else np.where(frame.weights > 0, frame.data, 0)
+    batch, coils = len(frame.axes), 1
+    if "coil" in frame.axes:
+        data = np.moveaxis(data, frame.axes.index("coil"), batch - 1)
+        coils = data.shape[batch - 1]
+    items = data.reshape(-1, coils, *data.shape[batch:])
+    strongest = np.abs(items).reshape(len(items), -1).max(axis=1).argmax()
+    return dataclasses.replace(frame, data=items[strongest], axes=("coil",))
+
+
+def _held_out(samples: Samples, areas: np.ndarray) -> np.ndarray:
+    """A share of the samples that their neighbours can stand in for."""
+    cells = areas.ravel() * np.prod(samples.space.fov)
+    spare = np.flatnonzero((cells > 0) & (cells < _SPARE))
+    held = np.zeros(areas.shape, bool)
+    if len(spare) >= _LEAST * _EVERY and cells[spare].sum() >= 0.02 * cells.sum():
+        if samples.space.ndim == 1:  # at equal steps, so that no gap is wide
+            spare = spare[np.argsort(samples.freqs.ravel()[spare])]
+        else:
+            spare = np.random.default_rng(0).permutation(spare)
+        held.flat[spare[_EVERY // 2 :: _EVERY]] = True
+    return held
+
+
+def _run(recipe: Recipe, samples: Samples, areas: np.ndarray, held: np.ndarray) -> Outcome:
+    """Both plans get weights, so that the first run compiles the code for the one that is timed."""
+    trust = np.ones(areas.shape) if samples.weights is None else samples.weights
+
+    def residual(plan: fcg.Plan, values: jax.Array, where: np.ndarray) -> float:
+        root, data = np.sqrt(areas * where, dtype=float), samples.data
+        misfit = np.linalg.norm(root * (np.asarray(fcg.forward(plan, values)) - data))
+        return float(misfit / (np.linalg.norm(root * data) or 1))
+
+    plan = recipe.plan(dataclasses.replace(samples, weights=np.where(held, 0, trust)))
+    values = jax.block_until_ready(fcg.reconstruct(plan, samples.data))
+    held_out = residual(plan, values, held) if held.any() else None
+
+    start = time.perf_counter()
+    plan = jax.block_until_ready(recipe.plan(dataclasses.replace(samples, weights=trust)))
+    set_up = time.perf_counter() - start
+    jax.block_until_ready(fcg.reconstruct(plan, samples.data))
+    start = time.perf_counter()
+    values = jax.block_until_ready(fcg.reconstruct(plan, samples.data))
+    run = time.perf_counter() - start
+    if not np.isfinite(values).all():
+        raise ValueError("the result overflowed; use --precision double, or rescale the data")
+    return Outcome(np.asarray(values), held_out, residual(plan, values, trust > 0), set_up, run)
+
+
+def _caption(name: str, found: Outcome) -> str:
+    kind, residual = (
+        ("fitted", found.fitted) if found.held_out is None else ("held-out", found.held_out)
+    )
+    times = f"set-up {found.set_up:.2f} s, run {1000 * found.run:,.1f} ms"
+    return f"{name}\n{kind} residual {residual:.2e}\n{times}"
