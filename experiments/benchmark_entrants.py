@@ -1,7 +1,7 @@
 """The benchmark's entrants. Each sets up for a problem, and returns a function of the data.
 
-All run in single precision on every core. NUFFTs are asked for `TOLERANCE`, unless a name says
-"default". Peers are imported when they are first used.
+All run in single precision on every core. NUFFTs are asked for `TOLERANCE`, except that `Frame`
+keeps its stricter default. Peers are imported when they are first used.
 """
 
 import os
@@ -38,11 +38,11 @@ def ours(method: Any, problem: Problem, call: Apply = fcg.reconstruct, **space: 
 
 
 def our_steps(problem: Problem) -> Apply:
-    plans = {1: ours(fcg.Frame(steps=1, tolerance=TOLERANCE), problem)}
+    plans = {1: ours(fcg.Frame(steps=1), problem)}
 
     def apply(data: Any, steps: int) -> Any:
         if steps not in plans:
-            plans[steps] = ours(fcg.Frame(steps=steps, tolerance=TOLERANCE), problem)
+            plans[steps] = ours(fcg.Frame(steps=steps), problem)
         return plans[steps](data)
 
     return apply
@@ -94,7 +94,6 @@ def gridding(pair: Callable, density: Callable, problem: Problem) -> Apply:
 
 def conjugate_gradients(pair: Callable, density: Callable, problem: Problem) -> Apply:
     (forward, adjoint), weights = pair(problem), density(problem)[None]
-    weights = weights * np.float32(1 / np.prod(problem.shape))
 
     def inner(a: np.ndarray, b: np.ndarray) -> np.ndarray:
         a, b = (x.reshape(len(x), -1).view(np.float32) for x in (a, b))
@@ -110,7 +109,7 @@ def conjugate_gradients(pair: Callable, density: Callable, problem: Problem) -> 
             residual -= length * image
             size, earlier = inner(residual, residual), size
             direction = residual + size / earlier * direction
-        return x
+        return x * np.float32(x[0].size)
 
     return apply
 

@@ -1,0 +1,39 @@
+site_name: jaxfcg
+theme: readthedocs
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            heading_level: 3
+            filters: ["!^_"]
+validation:
+  omitted_files: warn
+  anchors: warn
+nav:
+  - Quick start: index.md
+  - Using it:
+      - conventions.md
+      - choosing.md
+      - command-line.md
+      - files.md
+      - saved-plans.md
+      - other-tools.md
+      - troubleshooting.md
+  - Applications:
+      - edges.md
+      - tuning.md
+      - studies.md
+      - gallery.md
+  - Measurements:
+      - accuracy.md
+      - speed.md
+      - scaling.md
+      - paper.md
+  - api.md
+  - architecture.md
