@@ -98,7 +98,7 @@ def main() -> None:
     if args.quick:
         return rule([32], [40.0], args.out)
     if args.only in (None, "rule"):
-        rule([32, 64, 128, 256, 512], [None, 40.0, 20.0], args.out)
+        rule([32, 64, 128, 256], [None, 40.0, 20.0], args.out)
     for check in (grid, blind):
         if args.only in (None, check.__name__):
             check(40.0)

@@ -119,9 +119,8 @@ def main() -> None:
     if args.only in (None, "beatty"):
         beatty()
     if args.only in (None, "blind"):
-        for kind in args.kinds:
-            blind(fcg.Banded(r=3), kind)
-            blind(fcg.Gridding(), kind)
+        for method in (fcg.Frame(ridge=0.01), fcg.Gridding(), fcg.Banded(r=3)):
+            blind(method, "exponential")
 
 
 if __name__ == "__main__":

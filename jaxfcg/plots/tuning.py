@@ -32,6 +32,7 @@ def tuning_figure(tuned: Tuned, plan: Plan) -> Figure:
         right.set(ylabel="bump at a jump")
     right.plot(x, before, "--", color="gray", label="before")
     right.plot(x, after, label="tuned")
+    right.xaxis.set_major_locator(MaxNLocator(5))
     right.set_xlabel("x, as a fraction of the domain")
     right.legend(frameon=False)
     return figure

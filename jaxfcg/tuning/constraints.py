@@ -1,6 +1,7 @@
 """Marks that keep parameters in a range, by a change of variable that any optimiser can use."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -18,6 +19,10 @@ _NUDGE = 0.02  # of that margin: exactly on a bound, the change of variable has 
 
 class _Mark(Pytree):
     value: PyTree
+
+    def check(self, leaf: Any) -> None:
+        """Raise if `leaf` cannot be a start."""
+        raise NotImplementedError
 
     def free(self, leaf: Array) -> Array:
         """The unconstrained variable that stands for `leaf`."""
@@ -38,9 +43,11 @@ class Positive(_Mark):
     1.0
     """
 
-    def free(self, leaf: Array) -> Array:
+    def check(self, leaf: Any) -> None:
         if not _checks.is_traced(leaf) and np.min(leaf, initial=1) <= 0:
             raise ValueError(f"a Positive parameter must start above 0, got {np.min(leaf):g}")
+
+    def free(self, leaf: Array) -> Array:
         return jnp.log(leaf)
 
     def bound(self, free: Array) -> Array:
@@ -68,15 +75,32 @@ class Bounded(_Mark):
             _checks.finite(name, limit, "for a bound on one side, shift a Positive parameter")
             self._normalise(**{name: limit})
 
-    def free(self, leaf: Array) -> Array:
-        low, high, margin = self._limits(leaf)
-        outside = (leaf < low) | (leaf > high)
-        if not _checks.is_traced(outside) and outside.any():
-            value, low, high = (float(x[outside][0]) for x in (leaf, low, high))
+    def check(self, leaf: Any) -> None:
+        shapes = np.shape(self.low), np.shape(self.high)
+        try:
+            fits = np.broadcast_shapes(leaf.shape, *shapes) == leaf.shape
+        except ValueError:
+            fits = False
+        if not fits:
+            raise ValueError(
+                f"bounds of shapes {shapes[0]} and {shapes[1]} do not broadcast to a parameter of "
+                f"shape {leaf.shape}"
+            )
+        if _checks.is_traced(leaf, self.low, self.high):
+            return
+        arrays = np.broadcast_arrays(
+            *(np.asarray(x, leaf.dtype) for x in (leaf, self.low, self.high))
+        )
+        outside = (arrays[0] < arrays[1]) | (arrays[0] > arrays[2])
+        if outside.any():
+            value, low, high = (x[outside][0] for x in arrays)
             raise ValueError(
                 f"a Bounded parameter must start within its bounds, but {value:g} is not between "
                 f"{low:g} and {high:g}; move it, or widen them"
             )
+
+    def free(self, leaf: Array) -> Array:
+        low, high, margin = self._limits(leaf)
         near = jnp.minimum(leaf - low, high - leaf)
         eased = jnp.maximum(2 * jnp.sqrt(margin * jnp.maximum(near, 0)), _NUDGE * margin) - margin
         return jnp.where(
@@ -94,43 +118,54 @@ class Bounded(_Mark):
         return jnp.where(low < high, inside, low)
 
     def _limits(self, leaf: Array) -> tuple[Array, Array, Array]:
-        try:
-            low, high = (
-                jnp.broadcast_to(jnp.asarray(x, leaf.dtype), leaf.shape)
-                for x in (self.low, self.high)
-            )
-        except ValueError:
-            raise ValueError(
-                f"bounds of shapes {np.shape(self.low)} and {np.shape(self.high)} do not broadcast "
-                f"to a parameter of shape {leaf.shape}"
-            ) from None
+        low, high = (jnp.full_like(leaf, limit) for limit in (self.low, self.high))
         return low, high, jnp.where(low < high, _MARGIN * (high - low), 1)
 
 
 def unconstrained(params: PyTree) -> tuple[PyTree, Callable[[PyTree], PyTree]]:
-    """Free variables, in a tree without marks, and the function from them to the parameters."""
-    parts, tree = jax.tree.flatten(params, is_leaf=_is_mark)
+    """Free variables, in a tree without marks, and the function from them to the parameters.
 
-    def start(part: Any) -> Any:
+    The free variables have JAX's widest precision, which optax's line searches assume.
+    """
+
+    def checked(part: Any) -> Any:
         if not _is_mark(part):
             return _inexact(part, real=False)
         if any(map(_is_mark, jax.tree.leaves(part.value, is_leaf=_is_mark))):
             raise ValueError("a parameter can carry only one mark; use a single Bounded")
-        return jax.tree.map(lambda leaf: part.free(_inexact(leaf, real=True)), part.value)
+        values = jax.tree.map(partial(_inexact, real=True), part.value)
+        jax.tree.map(part.check, values)
+        return part.replace(value=values)
 
-    def constrained(free: PyTree) -> PyTree:
-        pairs = zip(parts, tree.flatten_up_to(free), strict=True)
-        return tree.unflatten(jax.tree.map(p.bound, z) if _is_mark(p) else z for p, z in pairs)
+    params = jax.tree.map(checked, params, is_leaf=_is_mark)
+    return _free(params), partial(_bound, params)
 
-    return tree.unflatten(map(start, parts)), constrained
+
+@jax.jit
+def _free(params: PyTree) -> PyTree:
+    def one(part: Any) -> Any:
+        return jax.tree.map(part.free, part.value) if _is_mark(part) else part
+
+    free = jax.tree.map(one, params, is_leaf=_is_mark)
+    return jax.tree.map(lambda z: z.astype(complex if z.dtype.kind == "c" else float), free)
+
+
+@jax.jit
+def _bound(params: PyTree, free: PyTree) -> PyTree:
+    def one(part: Any, z: Any) -> Any:
+        if not _is_mark(part):
+            return z.astype(part.dtype)
+        return jax.tree.map(lambda leaf, z: part.bound(z.astype(leaf.dtype)), part.value, z)
+
+    return jax.tree.map(one, params, free, is_leaf=_is_mark)
 
 
 def _is_mark(node: Any) -> bool:
     return isinstance(node, _Mark)
 
 
-def _inexact(leaf: Any, *, real: bool) -> Array:
+def _inexact(leaf: Any, *, real: bool) -> Any:
     array = _checks.numbers("each leaf of params", leaf, real=real)
     _checks.finite("params", array, "start from finite values")
     kind = _checks.complex_dtype if array.dtype.kind == "c" else _checks.real_dtype
-    return jnp.asarray(array, kind(array))
+    return array.astype(kind(array))

@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from jaxfcg import _checks
@@ -81,10 +83,10 @@ def minimize(
         raise ValueError(
             "params holds no numbers to tune; a plain function has none, unlike a Window"
         )
-    objective = jax.jit(lambda free: _checked(loss(constrained(free))))
+    objective = compiled(lambda free: _checked(loss(constrained(free))), start)
     dtype = jax.eval_shape(objective, start).dtype
     solver = optax.with_extra_args_support(optax.lbfgs() if optimizer is None else optimizer)
-    state = solver.init(start)
+    state = jax.jit(solver.init)(start)
     searches = bool(optax.tree.get_all_with_path(state, "value"))
     bar = _Bar(steps) if progress else None
 
@@ -95,7 +97,7 @@ def minimize(
             jax.debug.callback(bar.show, best.steps, best.loss)
         unit = run.unit
         if optimizer is None:  # the first step has length one, whatever the loss's units
-            size = optax.tree.norm(gradient).astype(dtype)
+            size = optax.tree.norm(gradient)
             unit = jnp.where((best.steps == 0) & (size > 0), size, unit)
         slope = jax.tree.map(lambda g: (g.conj() / unit).astype(g.dtype), gradient)
         known = {"value": value / unit, "grad": slope, "value_fn": lambda z: objective(z) / unit}
@@ -108,13 +110,26 @@ def minimize(
 
     history = np.zeros(steps + 1, dtype)
     nothing = Fit(start, *jax.device_put((np.array(np.inf, dtype), history, np.int32(-1), True)))
-    first = _Run(start, state, jnp.ones((), dtype), jnp.int32(0), nothing)
+    first = _Run(start, state, jnp.ones(()), jnp.int32(0), nothing)
     fit = lax.while_loop(unfinished, advance, first).best
     if bar is not None:
         jax.debug.callback(bar.close, fit.steps)
     _report(fit)
-    history = fit.history[jnp.minimum(jnp.arange(steps + 1), fit.steps)]
-    return fit.replace(params=constrained(fit.params), history=history)
+    return fit.replace(params=constrained(fit.params))
+
+
+def compiled(function: Callable[[PyTree], Array], like: PyTree) -> Callable[[PyTree], Array]:
+    """`jax.jit(function)`, with the arrays that it closes over passed as arguments.
+
+    As constants, XLA would compute with them while it compiles, which is far slower.
+    """
+    traced = jax.make_jaxpr(function)(like)
+
+    @jax.jit
+    def run(arrays: list[Array], point: PyTree) -> Array:
+        return jaxpr_as_fun(ClosedJaxpr(traced.jaxpr, arrays))(*jax.tree.leaves(point))[0]
+
+    return partial(run, [jnp.asarray(array) for array in traced.consts])
 
 
 def _checked(value: Any) -> Array:
@@ -135,10 +150,9 @@ def _recorded(run: _Run, value: Array, gradient: PyTree) -> tuple[Fit, Array]:
     better = jnp.isfinite(value) & (value < old.loss)
     params = jax.tree.map(lambda new, kept: jnp.where(better, new, kept), run.point, old.params)
     finite = jnp.stack([jnp.isfinite(x).all() for x in jax.tree.leaves((value, gradient))]).all()
-    best = Fit(
-        params, jnp.where(better, value, old.loss), old.history.at[step].set(value), step, finite
-    )
-    fell = old.loss - value > jnp.finfo(value.dtype).eps ** 0.75 * jnp.abs(value)
+    history = jnp.where(jnp.arange(len(old.history)) >= step, value, old.history)
+    best = Fit(params, jnp.where(better, value, old.loss), history, step, finite)
+    fell = old.loss - value > jnp.finfo(value.dtype).eps ** (2 / 3) * jnp.abs(value)
     return best, jnp.where(fell, 0, run.idle + 1)
 
 

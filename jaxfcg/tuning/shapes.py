@@ -15,7 +15,7 @@ from jaxfcg.planning import Plan
 from jaxfcg.spaces import Grid
 from jaxfcg.tuning import folds
 from jaxfcg.tuning.constraints import Positive
-from jaxfcg.tuning.descent import minimize
+from jaxfcg.tuning.descent import compiled, minimize
 from jaxfcg.tuning.examples import Examples, Signals, concrete, mean_error, replanned
 from jaxfcg.tuning.report import Tuned
 from jaxfcg.windows import Window
@@ -112,7 +112,7 @@ def _tune(
 
     fit = minimize(loss, params, steps=steps, progress=progress)
     best = build(jax.tree.map(lambda x: x.item() if x.ndim == 0 else np.asarray(x), fit.params))
-    before, after = (float(jax.jit(test)(p)) for p in (plan, replanned(plan, window=best)))
+    before, after = (float(compiled(test, p)(p)) for p in (plan, replanned(plan, window=best)))
     return Tuned(best, before, after, fit.history[: fit.steps + 1], tested_on)
 
 

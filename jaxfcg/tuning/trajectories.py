@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
@@ -11,7 +10,7 @@ from jaxtyping import Array
 from jaxfcg import _checks
 from jaxfcg.planning import Plan
 from jaxfcg.tuning.constraints import Bounded
-from jaxfcg.tuning.descent import minimize
+from jaxfcg.tuning.descent import compiled, minimize
 from jaxfcg.tuning.examples import Examples, Signals, concrete, replanned
 from jaxfcg.tuning.report import Tuned
 
@@ -58,7 +57,7 @@ def positions(
     adam = optax.adam(optax.cosine_decay_schedule(rate, steps), eps=1e-30)
     optimizer = optax.chain(adam, optax.stateless(lambda updates, _: updates * cycle))
     fit = minimize(lambda freqs: error(train, freqs), start, optimizer, steps, progress=progress)
-    report = jax.jit(lambda freqs: error(test, freqs))
+    report = compiled(lambda freqs: error(test, freqs), fit.params)
     before, after = (float(report(jnp.asarray(k))) for k in (freqs, fit.params))
     return Tuned(fit.params, before, after, fit.history[: fit.steps + 1], test.description)
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
@@ -15,7 +14,7 @@ from jaxfcg.planning import Plan
 from jaxfcg.signals import Signal, random_piecewise
 from jaxfcg.tuning import folds
 from jaxfcg.tuning.constraints import Bounded
-from jaxfcg.tuning.descent import minimize
+from jaxfcg.tuning.descent import compiled, minimize
 from jaxfcg.tuning.examples import COUNT, Examples, concrete, training_count
 from jaxfcg.tuning.report import Tuned
 
@@ -148,7 +147,7 @@ def _loss(plan: Plan, cases: list[_Case], n: float, margin: float) -> Callable[[
     grid = (np.arange(4 * int(n) + 4) + 0.5) / (4 * int(n) + 4)
     fractions = np.concatenate([grid, *(case.locations for case in cases)])
     weights = np.zeros((len(cases), len(fractions)))
-    targets, first = np.zeros(weights.shape, complex), len(grid)
+    targets, first = np.zeros(weights.shape, np.result_type(plan.dtype, np.complex64)), len(grid)
     for row, (_, locations, heights) in enumerate(cases):
         far = np.abs(grid[:, None] - np.r_[0, locations, 1]).min(axis=1) > margin
         own, first = slice(first, first + len(heights)), first + len(heights)
@@ -160,9 +159,9 @@ def _loss(plan: Plan, cases: list[_Case], n: float, margin: float) -> Callable[[
     x = plan.space.centre[0] + plan.space.fov[0] * (fractions - 0.5)
     data = np.stack([case.data for case in cases])
 
-    @jax.jit
     def loss(value: Array) -> Array:
         error = (edges.jump_function(plan, data, value, x) - targets) * np.sqrt(weights)
         return jnp.sum(error.real**2 + error.imag**2)
 
-    return lambda value: loss(jnp.asarray(value, plan.dtype))
+    run = compiled(loss, np.zeros((), plan.dtype))
+    return lambda value: run(jnp.asarray(value, plan.dtype))

@@ -1,0 +1,153 @@
+"""The ready tuners and `jaxfcg tune`, judged by losses written out here."""
+
+import runpy
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from test_tuning import quick_compiles  # noqa: F401
+
+import jaxfcg as fcg
+from jaxfcg import cli, signals, tuning
+from jaxfcg.tuning import folds
+from jaxfcg.tuning.examples import Examples
+
+EXPERIMENTS = Path(__file__).parents[1] / "experiments"
+
+
+def rms_error(results, truths):
+    errors = np.linalg.norm(results - truths, axis=1) / np.linalg.norm(truths, axis=1)
+    return np.sqrt(np.mean(errors**2))
+
+
+def test_kaiser_bessel_from_5_finds_beattys_shape(capsys, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["tuning_window.py", "--quick"])
+    runpy.run_path(str(EXPERIMENTS / "tuning_window.py"), run_name="__main__")
+    rows = [line.replace(",", "").split() for line in capsys.readouterr().out.splitlines()[1:]]
+    start, tuned, beatty = ([float(row[3]), float(row[-1])] for row in rows)
+    assert start[0] == 5 and beatty[0] == 8.996
+    assert abs(tuned[0] / beatty[0] - 1) < 0.03
+    assert tuned[1] <= beatty[1]
+
+
+def test_the_command_saves_a_better_window_and_reports_on_unseen_signals(tmp_path, capsys):
+    freqs = np.arange(-8, 9) + np.random.default_rng(0).uniform(-0.25, 0.25, 17)
+    np.save(tmp_path / "k.npy", freqs)
+    outs = ["-o", f"{tmp_path}/tuned.plan", "-o", f"{tmp_path}/loss.png"]
+    options = ["--method", "gridding", "--density", "trapezoid", "--kind", "gaussian"]
+    assert cli.main(["tune", "window", f"{tmp_path}/k.npy", *options, *outs]) == 0
+    assert (tmp_path / "loss.png").read_bytes().startswith(b"\x89PNG")
+
+    tuned = fcg.load(tmp_path / "tuned.plan")
+    unseen, x = [signals.random_smooth(seed) for seed in range(36, 48)], np.arange(68) / 68
+    data, truth = np.stack([s.samples(freqs) for s in unseen]), np.stack([s(x) for s in unseen])
+
+    def error(plan):
+        waves = np.exp(2j * np.pi * np.outer(np.arange(-8, 9), x)) / np.array(plan.window(x))
+        return rms_error(np.asarray(fcg.coefficients(plan, data)) @ waves, truth)
+
+    before, after = error(fcg.plan(freqs, tuned.space, tuned.method)), error(tuned)
+    assert after < before
+    assert f"loss {before:.3g} -> {after:.3g}" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("blind", [False, True], ids=["with truth", "from data"])
+def test_epsilon_is_as_good_as_a_fine_search(blind):
+    n, margin, length = 48, 0.04, 2.0
+    u = np.arange(-n, n + 1.0)
+    plan = fcg.plan(u / length, fcg.Interval(n, (1, 3)), fcg.Gridding("trapezoid"), sign=+1)
+    clean = length * np.exp(1j * np.pi * u) * np.asarray(signals.example2.samples(-u))
+    noise = np.random.default_rng(1).normal(size=(64, len(u), 2)) @ [1, 1j]
+    data = clean + noise * 0.03 * np.linalg.norm(clean) / (2 * len(u)) ** 0.5
+    if blind:
+        tuned = tuning.epsilon_from_data(plan, data[:2], margin=margin)
+    else:
+        tuned = tuning.epsilon(plan, [signals.example2] * 32, snr=30.5, margin=margin)
+
+    at, heights = map(np.asarray, signals.example2.jumps())
+    x = np.arange(1000) / 1000
+    x = np.r_[at, x[np.abs(x[:, None] - np.r_[0, at, 1]).min(axis=1) > margin]]
+    waves = np.exp(-2j * np.pi * np.outer(u, x + 0.5)) / length
+
+    def loss(epsilon):
+        nu = -u * epsilon
+        factors = 2j * np.pi * nu * (np.pi / 5) ** 0.5 * np.exp(-((np.pi * nu) ** 2) / 5)
+        peaks, rest = np.split((data * factors) @ waves, [len(at)], axis=1)
+        return np.mean(np.abs(peaks - heights) ** 2) + np.mean(np.abs(rest) ** 2)
+
+    assert loss(tuned.value) < 1.02 * min(map(loss, np.geomspace(0.01, 0.1, 200)))
+
+
+def test_positions_stay_in_bounds_and_approach_the_uniform_grid():
+    nodes, space, method = np.arange(-4.0, 4), fcg.Grid((8,)), fcg.Gridding(np.ones(8))
+    start = nodes + np.array([0.1, -0.1, 0.15, 0.4, -0.15, 0.1, -0.1, 0.1])
+    images = np.random.default_rng(0).normal(size=(64, 8))
+    bounds = (start - 0.25, start + 0.25)
+    tuned = tuning.positions(fcg.plan(start, space, method), images, bounds, rate=0.05)
+    assert np.all(np.abs(tuned.value - start) <= 0.25 + 1e-12)
+    assert np.isclose(tuned.value[3], start[3] - 0.25, atol=1e-3)
+
+    for freqs, reported in [(start, tuned.before), (np.asarray(tuned.value), tuned.after)]:
+        waves = np.exp(-2j * np.pi * np.outer(nodes / 8, freqs))
+        assert np.isclose(
+            rms_error(images[48:] @ waves @ waves.conj().T / 8, images[48:]), reported
+        )
+    assert tuned.after < 0.4 * tuned.before
+
+
+def test_phantoms_fill_any_grid_and_noise_has_the_level_asked_for():
+    space = fcg.Grid((6, 5), fov=(2.0, 3.0), centre=(0.3, -1.0), carrier=(4.0, 0.0))
+    freqs = np.asarray(fcg.sampling.cartesian(space.shape)) / space.fov + space.carrier
+    plan = fcg.plan(freqs, space, fcg.Gridding(np.full((6, 5), 1 / 6)))
+    examples = Examples.of(plan, [signals.random_phantom(seed) for seed in range(2)], snr=20)
+    assert np.isclose(examples.error(plan, examples.data(plan)), 0.1)
+    assert examples.error(plan, examples.data(plan) - examples.noise) < 1e-7
+
+
+def test_held_out_samples_choose_a_window_that_is_truly_better():
+    freqs = (np.arange(-24, 25) + np.random.default_rng(0).uniform(-0.3, 0.3, 49)) / 3
+    signal, method = signals.random_smooth(0), fcg.Frame(ridge=0.0)
+    plan = fcg.plan(freqs, fcg.Interval(8), method, fcg.windows.Exponential(8.0))
+    train, test = folds.deal(plan)
+    assert (train.sum(axis=0) + test.sum(axis=0)).tolist()[1:-1] == [1] * 47
+
+    data = signal.samples(freqs)
+    tuned = tuning.window_from_data(plan, data, "exponential", steps=10)
+    plans = plan, fcg.plan(freqs, plan.space, method, tuned.value)
+    truth = signal(plan.space.points)[None]
+    before, after = (rms_error(fcg.reconstruct(p, data)[None], truth) for p in plans)
+    assert tuned.after < tuned.before / 2 and after < before / 2
+
+
+def test_what_cannot_be_tuned_is_refused_with_the_reason():
+    freqs, method = np.arange(-48, 49.0), fcg.Gridding("trapezoid")
+    line = fcg.plan(freqs, fcg.Interval(48), method)
+    pixels = fcg.plan(np.arange(-4.0, 4), (8,), fcg.Gridding(np.ones(8)))
+    for call, message in [
+        (lambda: tuning.window(pixels), "window cancels"),
+        (lambda: tuning.window(line, kind="hann"), "kind must be one of"),
+        (lambda: tuning.window(line, signals.example1), "two or more signals"),
+        (lambda: tuning.window(line, [signals.shepp_logan] * 2), "Signals in 1D"),
+        (lambda: tuning.window_from_data(line, np.ones(97)), "cannot be predicted"),
+        (lambda: tuning.window_from_data(line, np.zeros(97)), "all zero"),
+        (lambda: tuning.positions(line, bounds=3.0), "pair"),
+        (lambda: tuning.epsilon(line, [signals.example1] * 2), "has no jump"),
+    ]:
+        with pytest.raises((ValueError, TypeError), match=message):
+            call()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("epsilon --kind gaussian", "--kind names a window"),
+        ("epsilon -o a.plan", "holds no epsilon"),
+        ("window --from-data --snr 20", "their own noise"),
+        ("window -o a.txt", "or .plan"),
+    ],
+)
+def test_the_command_refuses_options_that_do_not_go_together(options, message, tmp_path, capsys):
+    np.save(tmp_path / "k.npy", np.arange(-8.0, 9))
+    assert cli.main(["tune", *options.split(), f"{tmp_path}/k.npy"]) == 1
+    assert message in capsys.readouterr().err
