@@ -31,7 +31,8 @@ def show(study: fcg.studies.Study) -> None:
         curve = study.select(signal=fit["signal"], method=fit["method"], pattern=fit["pattern"])
         medians = " ".join(f"{row['median']:.2g}" for row in curve.summary())
         print("{signal}, {method}, {pattern}:".format(**fit), medians, end="; ")
-        print("rate {rate:.3f} ({low:.3f} to {high:.3f})".format(**fit), end="; ")
+        if len(curve.cases) > 1:
+            print("rate {rate:.3f} ({low:.3f} to {high:.3f})".format(**fit), end="; ")
         print(f"{np.isnan(curve.errors).sum()} failed", flush=True)
 
 

@@ -135,23 +135,10 @@ def row(name: str, sizes: tuple[int, ...], found: np.ndarray) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    sizes, larger, draws = (16, 32, 64, 128), (128, 256, 512), 50
-    if parser.parse_args().quick:
-        sizes, larger, draws = (8, 16), (16, 24), 1
+    sizes, draws = ((8, 16), 1) if parser.parse_args().quick else ((16, 32, 64, 128), 50)
     print(f"| n = {sizes[0]} → {sizes[-1]} | r = 1 | r = 4 | r = log n |\n|---|---|---|---|")
-    found = {}
     for name, reading in READINGS.items():
-        found[reading] = curves(reading, sizes, draws)
-        row(name, sizes, found[reading])
-    print(f"\n| n = {larger[0]} → {larger[-1]} | r = 1 | r = 4 | r = log n |\n|---|---|---|---|")
-    for name in ("log, error: geometric mean", "log, error: L² on [0.1, 0.9]"):
-        row(name, larger, curves(READINGS[name], larger, 1))
-    name = "samples 1.5 times denser"
-    row(name, larger, curves(READINGS[name], larger, -(-draws // 4)))
-
-    falling = np.all(np.diff(found[FIRST], axis=1) < 0, axis=1)
-    lucky = np.sum(falling[:, 2] & ~falling[:, 0])
-    print(f"\nFirst row: r = log n falls at every step, and r = 1 not, in {lucky} of {draws} draws")
+        row(name, sizes, curves(reading, sizes, draws))
 
 
 if __name__ == "__main__":
