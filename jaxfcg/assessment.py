@@ -139,7 +139,7 @@ def _random_object(rng: np.random.Generator, ndim: int) -> Float[np.ndarray, "pa
     axes, centre = rng.uniform(0.3, 0.45, ndim), rng.uniform(-0.025, 0.025, ndim)
     parts = [
         [1, *axes, *centre],
-        [-rng.uniform(0.3, 0.8), *(axes - rng.uniform(0.02, 0.05)), *centre],
+        [-rng.uniform(0.5, 0.8), *(axes - rng.uniform(0.01, 0.04)), *centre],
     ]
     for _ in range(_SPOTS):
         size, place = rng.uniform(0.03, 0.15, ndim), rng.uniform(-0.15, 0.15, ndim)

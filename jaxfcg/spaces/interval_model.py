@@ -6,9 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.fft
+from jax import lax
 from jaxtyping import Array, Complex, Inexact
 
 from jaxfcg._quadrature import half_cycle_integrals
+from jaxfcg._runtime import times
 from jaxfcg.linalg.dense import matvec
 from jaxfcg.nufft.kernel import choose_kernel
 from jaxfcg.nufft.stencil import Stencil, position
@@ -16,6 +18,8 @@ from jaxfcg.nufft.transform import crop, embed
 from jaxfcg.spaces.model import Model
 from jaxfcg.spaces.problem import Problem
 from jaxfcg.spaces.series import Series
+
+_RUN = 2048  # samples that are spread at once
 
 
 class _OnModes(Model):
@@ -77,9 +81,30 @@ class Convolved(_OnModes):
         return self._adjoint(self.omega_spectra, y)
 
     def _adjoint(self, spectra: Array, y: Array) -> Array:
-        nodes = self.stencil.spread(y).reshape(-1, 2).T
+        nodes = _spread(self.stencil, y).reshape(-1, 2).T
         spectrum = jnp.sum(jnp.fft.fft(nodes) * spectra.conj(), axis=0)
         return crop(jnp.fft.ifft(spectrum), self.series.shape)
+
+
+def _spread(stencil: Stencil, y: Array) -> Array:
+    """`stencil.spread`, in place and in short runs: in 1D, fresh memory costs the most."""
+    (size,), (width,), count = stencil.shape, stencil.patch, min(_RUN, len(y))
+    numbers = lax.ScatterDimensionNumbers((1,), (), (0,))
+
+    def add(nodes: Array, first: Array) -> tuple[Array, None]:
+        # The last run starts early so as to be full, and skips the samples that it repeats.
+        start = jnp.minimum(first, len(y) - count)
+        corners, weights, part = (
+            lax.dynamic_slice_in_dim(a, start, count)
+            for a in (stencil.corners, *stencil.weights, y)
+        )
+        part = jnp.where(start + np.arange(count, dtype=np.int32) >= first, part, 0)
+        terms = times(part[:, None], weights)
+        return lax.scatter_add(nodes, corners, terms, numbers, mode="promise_in_bounds"), None
+
+    firsts = np.arange(0, len(y), count, dtype=np.int32)
+    nodes, _ = lax.scan(add, jnp.zeros(size + width, y.dtype), firsts)
+    return nodes.at[:width].add(nodes[size:])[:size]
 
 
 @jax.jit(static_argnums=1)
