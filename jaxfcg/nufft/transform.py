@@ -63,9 +63,11 @@ class Nufft(Pytree):
         """The arithmetic behind `forward` and `adjoint`, without their derivative rules."""
         fine = self.stencil.shape
         if not adjoint:
-            return self.stencil.interpolate(jnp.fft.fftn(embed(self._untaper(x), fine)))
+            before = [f // 2 - n // 2 for n, f in zip(self.shape, fine, strict=True)]
+            padding = [(b, f - n - b) for b, n, f in zip(before, self.shape, fine, strict=True)]
+            return self.stencil.interpolate(jnp.fft.fftn(jnp.pad(self._untaper(x), padding)))
         grid = (self.spreader or self.stencil).spread(x)
-        return self._untaper(crop(jnp.fft.ifftn(grid), self.shape)) * math.prod(fine)
+        return self._untaper(middle(jnp.fft.ifftn(grid), self.shape)) * math.prod(fine)
 
     def _untaper(self, image: Array) -> Array:
         cycles = [
@@ -87,7 +89,9 @@ def _stencil(
     for axis, (n, cells) in enumerate(zip(shape, fine, strict=True)):
         lost = 0.0 if residue is None else residue[:, axis]
         first, offset = position(freqs[:, axis], lost, cells / n, kernel.width)
-        axes.append((first, kernel.weights(offset)))
+        # Alternating signs put the image in the middle of the fine grid, not in its corners.
+        odd = (first[:, None] + np.arange(kernel.width, dtype=np.int32)[None, :]) & 1
+        axes.append((first, kernel.weights(offset) * (1 - 2 * odd).astype(offset.dtype)))
     return Stencil.of(axes, fine)
 
 
@@ -98,6 +102,12 @@ def along_axes(array: Array, factors: list) -> Array:
         others = [a for a in range(array.ndim) if a != axis]
         array = array * jnp.expand_dims(jnp.asarray(factor, dtype), others)
     return array
+
+
+def middle(array: Array, shape: tuple[int, ...]) -> Array:
+    """The part of this shape about the array's middle."""
+    starts = [size // 2 - n // 2 for size, n in zip(array.shape, shape, strict=True)]
+    return array[tuple(slice(start, start + n) for start, n in zip(starts, shape, strict=True))]
 
 
 def embed(centred: Array, shape: tuple[int, ...]) -> Array:

@@ -9,7 +9,7 @@ from jaxtyping import Array, Complex, Float
 
 from jaxfcg._pytree import Pytree, static
 from jaxfcg.nufft import Direct, Nufft
-from jaxfcg.nufft.transform import along_axes, crop, embed
+from jaxfcg.nufft.transform import along_axes, crop, embed, middle
 from jaxfcg.spaces.base import Space
 from jaxfcg.windows import Window
 
@@ -61,9 +61,17 @@ class Series(Pytree):
 
     def values(self, c: Complex[Array, "*modes"]) -> Complex[Array, "*shape"]:
         """g on the space's points, by one FFT."""
-        wrapped = embed(self.shifted(c, self._middle), self.cells)
-        series = crop(jnp.fft.ifftn(wrapped), self.space.shape) * float(math.prod(self.cells))
-        return self.space._masked(self.windowed(series, -1))
+        c = self.shifted(c, self._middle)
+        if c.shape == self.cells and not any(n % 2 for n in c.shape + self.space.shape):
+            # Alternating signs move the origin as `embed` and `crop` do, with no pass of their own.
+            signs = [(-1.0) ** np.arange(n) for n in self.cells]
+            series = along_axes(
+                jnp.fft.ifftn(along_axes(c, signs)), [np.roll(s, len(s) // 2) for s in signs]
+            )
+            series = middle(series, self.space.shape)
+        else:
+            series = crop(jnp.fft.ifftn(embed(c, self.cells)), self.space.shape)
+        return self.space._masked(self.windowed(series * float(math.prod(self.cells)), -1))
 
     def coefficients(self, values: Complex[Array, "*shape"]) -> Complex[Array, "*modes"]:
         """The inverse of `values`."""

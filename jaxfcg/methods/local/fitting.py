@@ -9,7 +9,7 @@ from jax import lax
 from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Float, Inexact, Int
 
-from jaxfcg._pytree import Pytree, static
+from jaxfcg._pytree import Pytree
 from jaxfcg._runtime import map_in_chunks, take
 from jaxfcg.methods.local.integrals import Target, mean_square, overlap
 from jaxfcg.methods.local.selection import Zone
@@ -25,20 +25,19 @@ class Rows(Pytree):
 
     samples: Int[Array, "modes parts length"]
     weights: Inexact[Array, "modes parts length"]
-    extent: tuple[int, ...] = static()
 
     def __call__(self, y: Array) -> Array:
         parts = jnp.sum(take(y, self.samples) * self.weights, axis=2)
-        if parts.shape[1] > 1:
-            parts = lax.optimization_barrier(parts)
-        return parts.sum(axis=1).reshape(self.extent)
+        return sum((parts[:, i] for i in range(1, parts.shape[1])), parts[:, 0])
 
 
-@jax.jit(static_argnums=3)
-def fit(problem: Problem, neighbours: Array, ridge: Array, zone: Zone) -> tuple[Rows, Array]:
+@jax.jit(static_argnums=4)
+def fit(
+    problem: Problem, modes: Array, neighbours: Array, ridge: Array, zone: Zone
+) -> tuple[Rows, Array]:
     """Make Σ_j C_lj exp(−2πi u_j·s) closest to w exp(−2πi l·s) over the support.
 
-    Also returns the relative misfit that is left, as a root mean square over the sampled modes.
+    Also returns each row's squared misfit, relative to the target.
     """
     space, dtype, trust = problem.space, problem.freqs.dtype, problem.trust
     target = Target.of(space, problem.window, zone.reach, dtype)
@@ -63,25 +62,26 @@ def fit(problem: Problem, neighbours: Array, ridge: Array, zone: Zone) -> tuple[
         weights = cho_solve((factor.astype(b.dtype), True), b + pull * guess)
         return weights, jnp.sum((weights.conj() * (b + pull * (weights - guess))).real)
 
-    modes = jnp.indices(zone.extent, dtype).reshape(space.ndim, -1).T
-    modes -= (np.array([zone.extent]) // 2).astype(dtype)
-    weights, explained = map_in_chunks(row, (modes, neighbours), _IN_FLIGHT // zone.count**2)
+    items = (modes.astype(dtype), neighbours)
+    weights, explained = map_in_chunks(row, items, _IN_FLIGHT // zone.count**2)
     misfit = 1 - explained / mean_square(space, problem.window, dtype)
-    sampled = _sampled(problem, modes)
-    misfit = jnp.sum(jnp.where(sampled, misfit, 0)) / jnp.maximum(sampled.sum(), 1).astype(dtype)
-
     parts = -(-zone.count // LONGEST)
     samples, weights = (
         jnp.pad(table, [(0, 0), (0, -zone.count % parts)]).reshape(len(table), parts, -1)
         for table in (jnp.maximum(neighbours, 0), weights)
     )
-    return Rows(samples, weights, zone.extent), jnp.sqrt(lax.stop_gradient(jnp.abs(misfit)))
+    return Rows(samples, weights), lax.stop_gradient(misfit)
 
 
-def _sampled(problem: Problem, modes: Float[Array, "n d"]) -> Array:
-    """Which modes lie well inside the ellipsoid that fills the samples' range."""
-    live = problem.live[:, None]
-    low = jnp.min(jnp.where(live, problem.freqs, jnp.inf), axis=0, keepdims=True)
-    high = jnp.max(jnp.where(live, problem.freqs, -jnp.inf), axis=0, keepdims=True)
-    scaled = (2 * modes - (low + high)) / (high - low + 1)
-    return jnp.sum(scaled**2, axis=1) <= _INSIDE**2
+@jax.jit
+def typical_misfit(problem: Problem, misfits: list[Array], place: Array) -> Float[Array, ""]:
+    """The root mean square over the modes well inside the ellipsoid that fills the samples' range."""
+    squares = jnp.append(jnp.concatenate(misfits), jnp.ones(1, problem.freqs.dtype))[place]
+    distances = []
+    for u, n in zip(lax.stop_gradient(problem.freqs).T, place.shape, strict=True):
+        low = jnp.min(u, initial=jnp.inf, where=problem.live)
+        high = jnp.max(u, initial=-jnp.inf, where=problem.live)
+        modes = jnp.arange(n, dtype=u.dtype) - n // 2
+        distances.append(((2 * modes - (low + high)) / (high - low + 1)) ** 2)
+    inside = sum(jnp.ix_(*distances)) <= _INSIDE**2
+    return jnp.sqrt(jnp.abs(jnp.nan_to_num(jnp.mean(squares, where=inside))))

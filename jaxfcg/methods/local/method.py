@@ -6,14 +6,13 @@ from typing import Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxfcg import _checks, _memory
 from jaxfcg._pytree import Pytree, static
-from jaxfcg._runtime import warn_if
+from jaxfcg._runtime import take, warn_if
 from jaxfcg.methods.base import Estimate, Method, Solver
-from jaxfcg.methods.local.fitting import Rows, fit
+from jaxfcg.methods.local.fitting import Rows, fit, typical_misfit
 from jaxfcg.methods.local.selection import Zone, select
 from jaxfcg.nufft.kernel import check_tolerance
 from jaxfcg.spaces import Problem, Space
@@ -72,29 +71,45 @@ class Local(Method):
         model = problem.model(tables=False)
         leaders, neighbours = select(problem.freqs, problem.trust, zones)
         ridge = (0.003 if ndim == 1 else 0.05) if self.ridge is None else self.ridge
-        fits = [fit(problem, n, ridge, zone) for n, zone in zip(neighbours, zones, strict=True)]
-        _warn_if_sparse(fits[0][1], _MOST_MISFIT * ndim)
-        repeats = _Repeats.of(problem, leaders)
-        return _Solver(model, density_weights(problem), repeats, [rows for rows, _ in fits])
+        fits, fitted = [], []
+        for zone, near in zip(zones, neighbours, strict=True):
+            modes = zone.modes
+            if ndim > 1 and not _checks.is_traced(near) and (reached := near[:, 0] >= 0).any():
+                modes, near = modes[reached], near[reached]
+            fits.append(fit(problem, modes, near, ridge, zone))
+            fitted.append(modes)
+        rows, misfits = map(list, zip(*fits, strict=True))
+        place = _places(np.concatenate(fitted), zones[0].extent)
+        _warn_if_sparse(typical_misfit(problem, misfits, place), _MOST_MISFIT * ndim)
+        return _Solver(model, density_weights(problem), _Repeats.of(problem, leaders), rows, place)
 
 
 def _zones(problem: Problem, neighbours: int) -> tuple[Zone, ...]:
-    """All modes, then smaller and smaller boxes about zero, each of which overrides the last."""
+    """Nested boxes of modes, from the outermost in."""
     shape = problem.space._modes(problem.space.shape)
     ndim = len(shape)
-    ball = math.pi ** (ndim / 2) / math.gamma(ndim / 2 + 1)
+    boxes = [(shape, 1, 1.0)]  # each with its factors on the neighbours and on the ridge
+    if min(shape) > 4 * _CORE:
+        boxes.append((tuple(-(-n // 4) for n in shape), 2, 0.2))
+    # The core's small ridge would amplify noise at the rim, so it keeps well clear of it.
+    boxes.append((tuple(min(n // 4 * 2 + 1, _CORE) for n in shape), 8, 0.06))
 
-    def zone(extent: list[int], factor: int, ridge: float) -> Zone:
+    zones, holes = [], [extent for extent, _, _ in boxes[1:]] + [(0,) * ndim]
+    ball = math.pi ** (ndim / 2) / math.gamma(ndim / 2 + 1)
+    for (extent, factor, ridge), hole in zip(boxes, holes, strict=True):
         count = min(neighbours * factor, len(problem.freqs))
         # A cycle further than that many samples would reach at the Nyquist rate.
         reach = (count / ball) ** (1 / ndim) + 1
-        return Zone(tuple(extent), count, reach, 1.0 if ndim == 1 else ridge)
+        if extent != hole:
+            zones.append(Zone(extent, hole, count, reach, 1.0 if ndim == 1 else ridge))
+    return tuple(zones)
 
-    zones = [zone(list(shape), 1, 1.0)]
-    if max(shape) > 4 * _CORE:
-        zones.append(zone([-(-n // 4) for n in shape], 2, 0.2))
-    # The core's small ridge would amplify noise at the rim, so it keeps well clear of it.
-    return (*zones, zone([min(n // 4 * 2 + 1, _CORE) for n in shape], 8, 0.06))
+
+def _places(fitted: np.ndarray, shape: tuple[int, ...]) -> Array:
+    """Each mode's position in the list of those fitted; one past its end for the others."""
+    place = np.full(shape, len(fitted), np.int32)
+    place[tuple((fitted + np.array(shape) // 2).T)] = np.arange(len(fitted))
+    return jnp.asarray(place)
 
 
 def _warn_if_sparse(misfit: Array, limit: float) -> None:
@@ -135,11 +150,9 @@ def _shares(members: Array, leaders: Array, trust: Array) -> tuple[Array, Array,
 class _Solver(Solver):
     repeats: _Repeats
     zones: list[Rows]
+    place: Int[Array, "*modes"]
 
     def __call__(self, y: Array) -> Estimate:
         y = self.repeats(y)
-        c, *inner = (rows(y) for rows in self.zones)
-        for part in inner:
-            corner = [np.int32(n // 2 - k // 2) for n, k in zip(c.shape, part.shape, strict=True)]
-            c = lax.dynamic_update_slice(c, part, corner)
+        c = take(jnp.concatenate([*(rows(y) for rows in self.zones), 0 * y[:1]]), self.place)
         return Estimate(self.series.values(c), c)

@@ -18,12 +18,14 @@ class Zone(NamedTuple):
 
     Attributes:
         extent: Its shape.
+        hole: The shape of the next zone, which takes the modes in the middle.
         count: The most neighbours that a mode takes.
         reach: How far away they may lie, in cycles.
         ridge: The factor on the method's ridge.
     """
 
     extent: tuple[int, ...]
+    hole: tuple[int, ...]
     count: int
     reach: float
     ridge: float
@@ -31,8 +33,9 @@ class Zone(NamedTuple):
     @property
     def modes(self) -> np.ndarray:
         """The modes, one a row, in row-major order."""
-        axes = [np.arange(n, dtype=np.int32) - n // 2 for n in self.extent]
-        return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+        extent, hole = np.array(self.extent, np.int32), np.array(self.hole)
+        modes = np.indices(self.extent, np.int32).reshape(len(extent), -1).T - extent // 2
+        return modes[np.any((modes < -(hole // 2)) | (modes >= hole - hole // 2), axis=1)]
 
 
 def select(
@@ -45,7 +48,7 @@ def select(
     search = partial(_select, zones=zones)
     if not _checks.is_traced(freqs, trust):
         return search(freqs, trust)
-    shapes = [jax.ShapeDtypeStruct((np.prod(z.extent), z.count), np.int32) for z in zones]
+    shapes = [jax.ShapeDtypeStruct((len(z.modes), z.count), np.int32) for z in zones]
     result = (jax.ShapeDtypeStruct(trust.shape, np.int32), shapes)
     fixed = lax.stop_gradient((freqs, trust))
     return jax.pure_callback(search, result, *fixed, vmap_method="sequential")
