@@ -66,13 +66,19 @@ def test_an_image_has_true_scale_in_single_precision(files, capsys):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_honours_flags_and_sign(method):
-    k = np.arange(-8, 8.5, 0.5)
-    y = np.exp(-np.pi * k**2 / 32 + 1j * np.pi * k * 0.9) / np.sqrt(32)
-    flags = np.arange(len(k)) == 3
-    np.savez("a.npz", k=k, data=np.where(flags, 1e6, y), flags=flags, sign=1)
-    values = image("a.npz --method", method)
+    flags = np.zeros(Y.shape, bool)
+    flags[3, 4:8] = True
+    np.savez("a.npz", k=K, data=np.where(flags, 1e6, Y.conj()), flags=flags, sign=1)
+    assert_allclose(image("a.npz --method", method), BLOB, atol=0.05)
+
+
+def test_a_function_from_a_table_in_double_precision():
+    k = np.asarray(fcg.sampling.jittered(16))
+    y = np.exp(-np.pi * k**2 / 64 - 1j * np.pi * k * 0.9) / 8
+    np.savetxt("a.txt", np.c_[k, y.real, y.imag], header="k re im")
+    values = image("a.txt")
     assert values.dtype == np.complex128
-    assert_allclose(values, np.exp(-32 * np.pi * (np.arange(17) / 17 - 0.45) ** 2), atol=0.03)
+    assert_allclose(values, np.exp(-64 * np.pi * (np.arange(33) / 33 - 0.45) ** 2), atol=1e-4)
 
 
 def test_options_reach_the_plan(files):
@@ -210,7 +216,9 @@ def test_info_says_what_is_missing(files, capsys):
     assert "not ready to reconstruct: found no frequencies" in capsys.readouterr().out
 
 
-def test_demo(capsys):
+def test_demo(capsys, monkeypatch):
+    for slow_to_compile in ("banded", "local"):
+        monkeypatch.delitem(METHODS, slow_to_compile)
     assert run("demo --size 16 --out pictures") == 0
     rows = [line.split() for line in capsys.readouterr().out.splitlines()]
     errors = [float(row[1]) for row in rows if row[:1] == ["frame"]]

@@ -21,11 +21,11 @@ V1 = Path(__file__).parent / "data" / "plan-v1.plan"
 # The shapes of the tests of the command line, so that their compiled code serves again.
 LINE, INTERVAL = np.asarray(fcg.sampling.jittered(16)), fcg.Interval(16)
 PLANE = np.asarray(fcg.sampling.radial(16))
+FLAGS = np.arange(PLANE[..., 0].size) != 100
 PLANS = {
-    **{
-        name: lambda kind=kind: fcg.plan(LINE, INTERVAL, kind())
-        for name, kind in _trees.kinds("method").items()
-    },
+    "Frame": lambda: fcg.plan(LINE, INTERVAL),
+    "Gridding": lambda: fcg.plan(LINE, INTERVAL, fcg.Gridding()),
+    "Banded": lambda: fcg.plan(LINE, INTERVAL, fcg.Banded()),
     "weighted": lambda: fcg.plan(
         LINE / 2,
         fcg.Interval(16, (1, 3), 40),
@@ -35,7 +35,9 @@ PLANS = {
         sample_weights=np.arange(33),
     ),
     **{
-        f"{name} in 2D": lambda kind=kind: fcg.plan(PLANE, (16, 16), kind(), dtype=np.float32)
+        f"{name} in 2D": lambda kind=kind: fcg.plan(
+            PLANE, (16, 16), kind(), sign=1, sample_weights=FLAGS, dtype=np.float32
+        )
         for name, kind in _trees.kinds("method").items()
     },
 }
@@ -58,7 +60,6 @@ def edited(source, target, **changes):
     return target
 
 
-@pytest.mark.filterwarnings("ignore:the samples are too sparse for Local")
 @pytest.mark.parametrize("name", PLANS)
 def test_tables_and_definition_each_give_the_plan_back(tmp_path, monkeypatch, name):
     plan, path = PLANS[name](), tmp_path / "a.plan"
