@@ -58,7 +58,7 @@ def pose(
     trust = None if sample_weights is None else _trust(sample_weights, shape, real)
     u, residue, units = unit_frequencies(flat, space, int(sign), real)
     if check_band:
-        live = None if trust is None else (trust if _checks.is_traced(trust) else np.asarray(trust))
+        live: Any = trust if trust is None or _checks.is_traced(trust) else np.asarray(trust)
         space._check_band(u, None if live is None else live > 0)
     _check_window(window, space, real)
     return Problem(space, u, residue, window, trust, shape, space._lattice(u), tolerance), units

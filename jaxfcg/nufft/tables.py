@@ -77,14 +77,14 @@ class Tables(Pytree):
         parts = list(
             zip(shapes, np.split(all_samples, cuts), np.split(all_weights, cuts), strict=True)
         )
-        tables = cls(
+        tables = (
             [s.reshape(shape) for shape, s, _ in parts],
             [w.reshape(*shape, BLOCK) for shape, _, w in parts],
             np.maximum(place - counts[0] + 1, 0).astype(np.int32),
             np.repeat(np.arange(len(lengths), dtype=np.int32), surplus),
-            stencil.shape,
         )
-        return jax.device_put(tables)
+        lists, values, rows, owners = jax.device_put(tables)
+        return cls(lists, values, rows, owners, stencil.shape)
 
     def spread(self, samples: Complex[Array, " M"]) -> Complex[Array, "*shape"]:
         """Samples to the grid."""

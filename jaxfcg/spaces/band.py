@@ -28,15 +28,15 @@ def check(space: Space, freqs: Array, live: Array | None) -> None:
     u = np.asarray(freqs) if live is None else np.asarray(freqs)[np.asarray(live)]
     low, high = (np.array([end(axis) for axis in u.T], float) for end in (np.min, np.max))
     reach = np.maximum(-low, high)
-    beyond = np.any(reach > half + 1)
-    if not beyond and (len(u) < 3 or np.any(high - low >= _SLIVER * 2 * half)):
+    within = np.all(reach <= half + 1)
+    if within and (len(u) < 3 or np.any(high - low >= _SLIVER * 2 * half)):
         return
     ranges = ", ".join(f"{a:.4g} to {b:.4g}" for a, b in zip(low, high, strict=True))
     found = (
         f"freqs span {ranges} cycles per field of view, and the band of a {_by(space.shape)} grid "
         f"is {', '.join(f'±{h:g}' for h in half)}"
     )
-    if not beyond:
+    if within:
         _checks.warn(f"{found}, so they fill a sliver of it; {_suggest(space, low, high)}")
     elif np.any(reach > _FAR * half + 1):
         raise ValueError(f"{found}; {_suggest(space, low, high)}")

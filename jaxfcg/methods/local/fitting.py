@@ -4,7 +4,6 @@ import math
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Float, Inexact, Int
@@ -41,7 +40,7 @@ def fit(
     """
     space, dtype, trust = problem.space, problem.freqs.dtype, problem.trust
     target = Target.of(space, problem.window, zone.reach, dtype)
-    floor = 16 * math.sqrt(zone.count) * float(jnp.finfo(dtype).eps)
+    floor = 16 * math.sqrt(zone.neighbours) * float(jnp.finfo(dtype).eps)
     shift = jnp.asarray((ridge * zone.ridge) ** 2, dtype)
 
     def row(parts: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -63,11 +62,11 @@ def fit(
         return weights, jnp.sum((weights.conj() * (b + pull * (weights - guess))).real)
 
     items = (modes.astype(dtype), neighbours)
-    weights, explained = map_in_chunks(row, items, _IN_FLIGHT // zone.count**2)
+    weights, explained = map_in_chunks(row, items, _IN_FLIGHT // zone.neighbours**2)
     misfit = 1 - explained / mean_square(space, problem.window, dtype)
-    parts = -(-zone.count // LONGEST)
+    parts = -(-zone.neighbours // LONGEST)
     samples, weights = (
-        jnp.pad(table, [(0, 0), (0, -zone.count % parts)]).reshape(len(table), parts, -1)
+        jnp.pad(table, [(0, 0), (0, -zone.neighbours % parts)]).reshape(len(table), parts, -1)
         for table in (jnp.maximum(neighbours, 0), weights)
     )
     return Rows(samples, weights), lax.stop_gradient(misfit)
@@ -75,7 +74,7 @@ def fit(
 
 @jax.jit
 def typical_misfit(problem: Problem, misfits: list[Array], place: Array) -> Float[Array, ""]:
-    """The root mean square over the modes well inside the ellipsoid that fills the samples' range."""
+    """The root mean square over modes well inside the ellipsoid that fills the samples' range."""
     squares = jnp.append(jnp.concatenate(misfits), jnp.ones(1, problem.freqs.dtype))[place]
     distances = []
     for u, n in zip(lax.stop_gradient(problem.freqs).T, place.shape, strict=True):

@@ -18,7 +18,7 @@ def overlap(space: Space, nu: list[Array]) -> Array:
     """The mean of exp(−2πi ν·s) over the support, from ν's components."""
     if not _is_round(space):
         return math.prod(_sinc_and_ball((np.pi * v) ** 2)[0] for v in nu)  # type: ignore[return-value]
-    square = np.pi**2 * sum(v**2 for v in nu)
+    square = np.pi**2 * sum((v**2 for v in nu[1:]), nu[0] ** 2)
     return jinc(square) if space.ndim == 2 else _sinc_and_ball(square)[1]
 
 
@@ -107,7 +107,8 @@ def _ball_rule(ndim: int, order: int, even: bool) -> tuple[np.ndarray, np.ndarra
     if not even:
         angle, w = np.r_[-angle, angle], np.r_[w, w]
     grid = np.meshgrid(*[angle] * ndim, indexing="ij")
-    weights, points, radius = math.prod(np.meshgrid(*[w] * ndim, indexing="ij")), [], 0.5
+    weights = np.prod(np.meshgrid(*[w] * ndim, indexing="ij"), axis=0)
+    points, radius = [], np.full_like(weights, 0.5)
     for theta in grid:
         points.append((radius * np.sin(theta)).ravel())
         radius = radius * np.cos(theta)

@@ -66,7 +66,7 @@ class Local(Method):
 
     def _prepare(self, problem: Problem) -> Solver:
         ndim, zones = problem.space.ndim, _zones(problem, self.neighbours)
-        size = sum(40 * math.prod(z.extent) * z.count + 100 * z.count**2 for z in zones)
+        size = sum(40 * math.prod(z.extent) * z.neighbours + 100 * z.neighbours**2 for z in zones)
         _memory.require(size, f"Local with {self.neighbours} neighbours", "take fewer, or Frame")
         model = problem.model(tables=False)
         leaders, neighbours = select(problem.freqs, problem.trust, zones)

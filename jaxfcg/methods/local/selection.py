@@ -19,14 +19,14 @@ class Zone(NamedTuple):
     Attributes:
         extent: Its shape.
         hole: The shape of the next zone, which takes the modes in the middle.
-        count: The most neighbours that a mode takes.
+        neighbours: The most samples that a mode takes.
         reach: How far away they may lie, in cycles.
         ridge: The factor on the method's ridge.
     """
 
     extent: tuple[int, ...]
     hole: tuple[int, ...]
-    count: int
+    neighbours: int
     reach: float
     ridge: float
 
@@ -48,7 +48,7 @@ def select(
     search = partial(_select, zones=zones)
     if not _checks.is_traced(freqs, trust):
         return search(freqs, trust)
-    shapes = [jax.ShapeDtypeStruct((len(z.modes), z.count), np.int32) for z in zones]
+    shapes = [jax.ShapeDtypeStruct((len(z.modes), z.neighbours), np.int32) for z in zones]
     result = (jax.ShapeDtypeStruct(trust.shape, np.int32), shapes)
     fixed = lax.stop_gradient((freqs, trust))
     return jax.pure_callback(search, result, *fixed, vmap_method="sequential")
@@ -65,10 +65,12 @@ def _select(freqs: Array, trust: Array, zones: tuple[Zone, ...]) -> tuple:
     for zone in zones:
         modes = zone.modes
         found = [
-            lookup[tree.query(part, zone.count, distance_upper_bound=zone.reach, workers=-1)[1]]
-            for part in np.array_split(modes, 1 + len(modes) * zone.count // 10**6)
+            lookup[
+                tree.query(part, zone.neighbours, distance_upper_bound=zone.reach, workers=-1)[1]
+            ]
+            for part in np.array_split(modes, 1 + len(modes) * zone.neighbours // 10**6)
         ]
-        neighbours.append(np.concatenate(found).reshape(-1, zone.count))
+        neighbours.append(np.concatenate(found).reshape(-1, zone.neighbours))
     return leaders, neighbours
 
 
