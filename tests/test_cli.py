@@ -1,6 +1,7 @@
 """The command line, run in this process on small synthetic files."""
 
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -226,11 +227,11 @@ def test_demo(capsys, monkeypatch):
     assert Path("pictures/demo.png").is_file()
 
 
-def test_the_module_runs_and_imports_little():
-    check = "import sys, jaxfcg; assert not {'matplotlib', 'typer', 'h5py'} & set(sys.modules)"
-    code = f"{check}; import runpy; runpy.run_module('jaxfcg', run_name='__main__')"
-    done = subprocess.run([sys.executable, "-c", code, "--version"], capture_output=True, text=True)
-    assert (done.returncode, done.stdout) == (0, f"jaxfcg {fcg.__version__}\n")
+def test_the_module_runs(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["jaxfcg", "--version"])
+    with pytest.raises(SystemExit, match="0"):
+        runpy.run_module("jaxfcg", run_name="__main__")
+    assert capsys.readouterr().out == f"jaxfcg {fcg.__version__}\n"
 
 
 def compile_something():

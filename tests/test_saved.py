@@ -93,9 +93,11 @@ def test_tables_keep_their_types():
 def test_a_new_process_without_x64_gives_the_same_result(tmp_path):
     plan = fcg.plan(LINE, INTERVAL, fcg.Gridding("trapezoid"), dtype=np.float32)
     fcg.save(tmp_path / "a.plan", plan)
-    code = (
-        "import jaxfcg as f, numpy as n; n.save('a', f.reconstruct(f.load('a.plan'), n.ones(33)))"
-    )
+    code = """
+import sys, numpy, jaxfcg
+numpy.save("a", jaxfcg.reconstruct(jaxfcg.load("a.plan"), numpy.ones(33)))
+assert not {"matplotlib", "typer", "h5py"} & set(sys.modules)
+"""
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
     assert_allclose(np.load(tmp_path / "a.npy"), fcg.reconstruct(plan, np.ones(33)), atol=1e-6)
 
