@@ -42,6 +42,8 @@ def over_items(
         return shared_out(jax.reshard(items, jax.NamedSharding(mesh, jax.P(*axes))), *axes)
     items, batch = unsplit(items), leaves[0].shape[:rank]
     count = math.prod(batch)
+    if count <= 1 and not mesh.explicit_axes:  # an axis of `vmap` may be sharded: leave it so
+        return _on_one_device(function, together, rank, shared, items)
     if count <= 1 or not mesh.auto_axes:
         return shared_out(items, *axes)
 

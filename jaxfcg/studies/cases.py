@@ -152,7 +152,7 @@ def _method(value: Any) -> tuple[str, Choice]:
 def _label(method: Method, r: Any) -> str:
     """The call that makes `method`, without the options left at their defaults."""
     options = [] if r is None else [f"r={r}"]
-    for field in dataclasses.fields(method):  # type: ignore[arg-type]
+    for field in dataclasses.fields(method):
         value = getattr(method, field.name)
         if callable(value) or np.ndim(value):
             options.append(f"{field.name}={_name(value, '…')}")

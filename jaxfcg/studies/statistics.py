@@ -35,7 +35,8 @@ def rate(n: np.ndarray, errors: np.ndarray) -> tuple[float, float, float]:
         return slope, -np.inf, np.inf
 
     # The middle one of `count` uniform draws has a beta distribution: no need to draw the rest.
-    places = np.random.default_rng(0).beta(*[(count + 1) / 2] * 2, (len(n), _RESAMPLES))
+    middle = (count + 1) / 2
+    places = np.random.default_rng(0).beta(middle, middle, (len(n), _RESAMPLES))
     resampled = np.take_along_axis(ascending, (places * count).astype(int), axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         slopes = np.sum(x[:, None] * np.log(resampled), axis=0) / (x @ x)
