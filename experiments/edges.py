@@ -202,12 +202,12 @@ def image(quick: bool) -> None:
 
 
 def speed(quick: bool) -> None:
-    """Seconds for locate on jittered samples, exact and at 40 dB, and the process's peak memory."""
+    """CPU seconds for locate on jittered samples, exact and at 40 dB, and the peak memory."""
 
     def seconds(f: Piecewise, n: int, snr: float, rng: np.random.Generator) -> float:
-        inputs, start = sampled(f, "jittered", snr, rng, n), time.perf_counter()
+        inputs, start = sampled(f, "jittered", snr, rng, n), time.process_time()
         fcg.edges.locate(*inputs)
-        return time.perf_counter() - start
+        return time.process_time() - start
 
     seconds(example2, 32, 40, np.random.default_rng(0))
     for n in (32,) if quick else (128, 512, 2048, 8192):
