@@ -12,6 +12,8 @@ plugins:
             show_bases: false
             heading_level: 3
             filters: ["!^_"]
+            # Some functions list the keywords that they take through **options.
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
 validation:
   omitted_files: warn
   anchors: warn
