@@ -31,7 +31,6 @@ def rule(sizes: list[int], levels: list[float | None], out: Path | None) -> None
             tuned = fcg.tuning.epsilon(jittered(n), snr=snr)
             found.append(tuned.value)
             print(f"{name}, n = {n}: ε = {tuned.value:.4f} = {n * tuned.value:.2f}/n, {tuned}")
-            jax.clear_caches()
         axes.loglog(sizes, found, "o-", label=name)
     if out:
         default = [fcg.edges.width.default_epsilon(jittered(n)) for n in sizes]

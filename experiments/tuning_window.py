@@ -1,8 +1,8 @@
 """What tuning the window buys, on signals that were not trained on.
 
-"banded" and "published" tune `Banded(r=3)` at n = 32 on nine jittered patterns. "beatty" recovers
-the published Kaiser-Bessel shape. "blind" tunes without ground truth, and scores with it. "time"
-times one tuning from a cold start.
+"banded" and "default" tune `Banded(r=3)` at n = 32 on nine jittered patterns, with two families of
+signals. "beatty" recovers the published Kaiser-Bessel shape. "blind" tunes without ground truth,
+and scores with it. "time" times one tuning from a cold start.
 """
 
 import argparse
@@ -17,6 +17,7 @@ import optax
 import jaxfcg as fcg
 
 X = (np.arange(2048) + 0.5) / 2048
+BLIND = {"frame": fcg.Frame(ridge=0.01), "gridding": fcg.Gridding(), "banded": fcg.Banded(r=3)}
 BEATTY = np.pi * np.sqrt((4 / 2 * (2 - 0.5)) ** 2 - 0.8)
 
 
@@ -33,14 +34,18 @@ def spread(ratios: Any) -> str:
     return f"{median:+.0%} ({low:+.0%} to {high:+.0%})"
 
 
-def banded(method: fcg.Banded, kinds: list[str], n: int = 32, patterns: int = 9) -> None:
+def banded(
+    method: fcg.Banded, kinds: list[str], default: bool = False, n: int = 32, patterns: int = 9
+) -> None:
     unseen = [fcg.signals.random_smooth(seed) for seed in range(1000, 1064)]
-    print(f"{method}: change in error from the paper's window, median and range")
+    training = None if default else [fcg.signals.random_smooth(seed) for seed in range(48)]
+    print(f"{method}, trained on {'the default signals' if default else 'random_smooth'}")
+    print("  change in error from the paper's window, median and range")
     for kind in kinds:
         ratios = []
         for seed in range(patterns):
             plan = fcg.plan(fcg.sampling.jittered(n, key=seed), fcg.Interval(n), method)
-            window = fcg.tuning.window(plan, kind=kind).value
+            window = fcg.tuning.window(plan, training, kind).value
             tuned = fcg.plan(plan.freqs, plan.space, method, window)
             ratios.append(
                 [error(tuned, s) / error(plan, s) for s in (unseen, [fcg.signals.example1])]
@@ -104,8 +109,9 @@ def timed() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--only", choices=["time", "banded", "published", "beatty", "blind"])
+    parser.add_argument("--only", choices=["time", "banded", "default", "beatty", "blind"])
     parser.add_argument("--kinds", nargs="+", default=["exponential", "free-form"])
+    parser.add_argument("--methods", nargs="+", choices=BLIND, default=list(BLIND))
     args = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     if args.quick:
@@ -114,13 +120,13 @@ def main() -> None:
         timed()
     if args.only in (None, "banded"):
         banded(fcg.Banded(r=3), args.kinds)
-    if args.only in (None, "published"):
-        banded(fcg.Banded(r=3, weighted=False, ridge=0.0), args.kinds)
+    if args.only in (None, "default"):
+        banded(fcg.Banded(r=3), args.kinds, default=True)
     if args.only in (None, "beatty"):
         beatty()
     if args.only in (None, "blind"):
-        for method in (fcg.Frame(ridge=0.01), fcg.Gridding(), fcg.Banded(r=3)):
-            blind(method, "exponential")
+        for name in args.methods:
+            blind(BLIND[name], "exponential")
 
 
 if __name__ == "__main__":

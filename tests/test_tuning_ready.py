@@ -11,7 +11,7 @@ from test_tuning import quick_compiles  # noqa: F401
 import jaxfcg as fcg
 from jaxfcg import cli, signals, tuning
 from jaxfcg.tuning import folds
-from jaxfcg.tuning.examples import Examples
+from jaxfcg.tuning.examples import Examples, smooth_piece
 
 EXPERIMENTS = Path(__file__).parents[1] / "experiments"
 
@@ -40,8 +40,12 @@ def test_the_command_saves_a_better_window_and_reports_on_unseen_signals(tmp_pat
     assert (tmp_path / "loss.png").read_bytes().startswith(b"\x89PNG")
 
     tuned = fcg.load(tmp_path / "tuned.plan")
-    unseen, x = [signals.random_smooth(seed) for seed in range(36, 48)], np.arange(68) / 68
-    data, truth = np.stack([s.samples(freqs) for s in unseen]), np.stack([s(x) for s in unseen])
+    nodes, weights = np.polynomial.legendre.leggauss(100)
+    x, nodes = np.arange(68) / 68, (nodes + 1) / 2
+    unseen = [smooth_piece(seed) for seed in range(36, 48)]
+    values = np.stack([s(np.interp(np.r_[x, nodes], [0, 1], s.breaks)) for s in unseen])
+    truth = values[:, :68]
+    data = values[:, 68:] * weights / 2 @ np.exp(-2j * np.pi * np.outer(nodes, freqs))
 
     def error(plan):
         waves = np.exp(2j * np.pi * np.outer(np.arange(-8, 9), x)) / np.array(plan.window(x))

@@ -9,8 +9,8 @@ from jaxfcg.planning import Plan
 
 
 def default_epsilon(plan: Plan) -> Float[Array, ""]:
-    """ε_n = 1.5/n, at which the transform of exp(−5x²) has fallen to 1% at the band's edge."""
-    return 1.5 / highest_frequency(plan)
+    """ε_n = 0.6 n^(−5/6), fitted to what `tuning.epsilon` finds at 40 dB for n from 32 to 256."""
+    return 0.6 * highest_frequency(plan) ** (-5 / 6)
 
 
 def highest_frequency(plan: Plan) -> Float[Array, ""]:

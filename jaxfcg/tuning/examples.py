@@ -108,12 +108,18 @@ class Examples(Pytree):
         )
 
 
+def smooth_piece(seed: int) -> Signal:
+    """`random_smooth` with its ends cut off. A window tuned on zero ends fails on any others."""
+    first, last = np.random.default_rng(seed).uniform(0, 0.15, 2)
+    return library.random_smooth(seed).replace(breaks=(first, 1 - last))
+
+
 def _checked(plan: Plan, signals: Any) -> Any:
     ndim = plan.space.ndim
     if signals is None:
         if ndim == 3:
             raise ValueError("there are no ready signals in 3D; give an array of training volumes")
-        draw = library.random_smooth if ndim == 1 else library.random_phantom
+        draw = smooth_piece if ndim == 1 else library.random_phantom
         return [draw(seed) for seed in range(COUNT)]
     signals = [signals] if isinstance(signals, Signal | Phantom) else signals
     if isinstance(signals, list | tuple) and any(map(callable, signals)):

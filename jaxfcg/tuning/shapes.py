@@ -48,7 +48,7 @@ def window(
         plan: Its frequencies, space and method are kept.
         signals: `Signal`s or `Phantom`s, each stretched to fill the space, or an array of values on
             its points. The last quarter is kept back for the report. Left out, they are 48 draws
-            of `signals.random_smooth` or `signals.random_phantom`.
+            of `signals.random_smooth`, with their ends cut off, or of `signals.random_phantom`.
         kind: "exponential", "gaussian", "kaiser-bessel", "free-form", or a window to start from.
             Left out it is "free-form", or for truncated `Gridding` the plan's own.
         snr: How far the noise is below the data, in dB. Left out, there is none.
