@@ -1,6 +1,8 @@
 """The ready tuners and `jaxfcg tune`, judged by losses written out here."""
 
+import os
 import runpy
+import subprocess
 import sys
 from pathlib import Path
 
@@ -29,6 +31,18 @@ def test_kaiser_bessel_from_5_finds_beattys_shape(capsys, monkeypatch):
     assert start[0] == 5 and beatty[0] == 8.996
     assert abs(tuned[0] / beatty[0] - 1) < 0.03
     assert tuned[1] <= beatty[1]
+
+
+@pytest.mark.skipif(
+    not os.environ.get("JAXFCG_ALL_GRADIENTS"), reason="needs JAXFCG_ALL_GRADIENTS=1"
+)
+@pytest.mark.parametrize(
+    ("script", "printed"),
+    [("tuning_epsilon", "/n"), ("tuning_positions", "uniform"), ("gradients_cost", "times")],
+)
+def test_the_other_experiments_run(script, printed):
+    command = [sys.executable, EXPERIMENTS / f"{script}.py", "--quick"]
+    assert printed in subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
 
 def test_the_command_saves_a_better_window_and_reports_on_unseen_signals(tmp_path, capsys):

@@ -84,6 +84,7 @@ def sparing_jvp(function: Callable[..., Any], primals: tuple, tangents: tuple) -
 
     def of_moving(*values: Array) -> Any:
         replaced = dict(zip(moving, values, strict=True))
-        return function(*tree.unflatten(replaced.get(i, leaf) for i, leaf in enumerate(leaves)))
+        merged = [replaced.get(i, leaf) for i, leaf in enumerate(leaves)]
+        return function(*jax.tree.unflatten(tree, merged))
 
     return jax.jvp(of_moving, [leaves[i] for i in moving], [changes[i] for i in moving])

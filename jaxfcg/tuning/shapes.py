@@ -93,8 +93,8 @@ def window_from_data(
         loss = _against_whole_sum(plan, items)
         return _tune(plan, start, loss, loss, "the data it was tuned on", steps, progress)
     train, test = folds.deal(plan)
-    losses = (folds.prediction_error(plan, items, part) for part in (train, test))
-    return _tune(plan, start, *losses, f"{test.sum()} held-out samples", steps, progress)
+    loss, report = (folds.prediction_error(plan, items, part) for part in (train, test))
+    return _tune(plan, start, loss, report, f"{test.sum()} held-out samples", steps, progress)
 
 
 def _tune(

@@ -61,7 +61,7 @@ def epsilon(
     examples = Examples.of(plan, given, snr)
     if not isinstance(examples.signals, list):
         raise TypeError("signals must be Signals, whose breaks say where the jumps are")
-    cases = []
+    cases: list[_Case] = []
     for signal, data in zip(examples.signals, np.asarray(examples.data(plan)), strict=True):
         at, heights = map(np.asarray, signal.jumps())
         start, stop = np.asarray(signal.breaks)[[0, -1]]
