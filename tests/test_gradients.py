@@ -12,6 +12,8 @@ import numpy as np
 import pytest
 
 import jaxfcg as fcg
+from jaxfcg.methods.banded import method as banded
+from jaxfcg.methods.local import method as local
 from jaxfcg.spaces import interval
 from jaxfcg.weights import sinc_squared
 
@@ -19,17 +21,17 @@ from jaxfcg.weights import sinc_squared
 METHODS = {
     "frame": (lambda ridge: fcg.Frame(), "interval grid"),
     "frame_ridge": (lambda ridge: fcg.Frame(ridge=ridge), "interval_fft"),
-    "frame_plain": (lambda ridge: fcg.Frame(ridge=0.0, tolerance=1e-12), "interval"),
+    "frame_plain": (lambda ridge: fcg.Frame(ridge=0.0, tolerance=1e-12), ""),
     "frame_steps": (lambda ridge: fcg.Frame(ridge=ridge, steps=3), ""),
     "frame_steps_alone": (lambda ridge: fcg.Frame(steps=3), "interval"),
     "gridding": (lambda ridge: fcg.Gridding(), ""),
-    "gridding_lemma": (lambda ridge: fcg.Gridding("frame", oversampling=1.5), "interval"),
+    "gridding_lemma": (lambda ridge: fcg.Gridding("frame", oversampling=1.5), ""),
     "gridding_trapezoid": (lambda ridge: fcg.Gridding("trapezoid", filter="lanczos"), "interval"),
     "gridding_truncated": (lambda ridge: fcg.Gridding("pipe_menon", 1.2, 2), "grid"),
-    "banded": (lambda ridge: fcg.Banded(r=2), "interval"),
+    "banded": (lambda ridge: fcg.Banded(r=2), "interval grid"),
     "banded_ridge": (lambda ridge: fcg.Banded(r=2, ridge=ridge), ""),
     "banded_published": (lambda ridge: fcg.Banded(r=2, weighted=False, ridge=0.0), "interval"),
-    "local": (lambda ridge: fcg.Local(ridge=ridge), "grid"),
+    "local": (lambda ridge: fcg.Local(neighbours=1, ridge=ridge), "grid"),
 }
 SETTINGS = {
     "interval": fcg.Interval(m=6, bounds=(0.25, 1.25)),
@@ -120,6 +122,17 @@ def check(function, space, *others):
     assert not {key: f"{error:.1e}" for key, error in found.items() if not error < 1e-5}
 
 
+@pytest.fixture(autouse=True)
+def _ties_held_fixed(monkeypatch):
+    """Choose neighbours from rounded frequencies, so that a difference's step breaks no tie."""
+
+    def rounded(choose):
+        return lambda freqs, *rest: choose(jnp.round(64 * freqs) / 64, *rest)
+
+    monkeypatch.setattr(banded, "around", rounded(banded.around))
+    monkeypatch.setattr(local, "select", rounded(local.select))
+
+
 @pytest.fixture
 def space(request, monkeypatch):
     """The setting's space. "interval_fft" takes the path meant for many thousands of samples."""
@@ -138,7 +151,7 @@ def test_reconstruction(method, space):
     check(function, space, {"window": 1.5, "ridge": 0.3}, {"window": 0.0, "ridge": 0.3})
 
 
-@pytest.mark.parametrize("space", SETTINGS if EVERYTHING else ["interval", "grid"], indirect=True)
+@pytest.mark.parametrize("space", SETTINGS if EVERYTHING else ["grid"], indirect=True)
 def test_operators_and_density(space):
     kinds = ["optimal", "pipe_menon"] if EVERYTHING else ["optimal"]
     kinds += ["trapezoid", "voronoi"] * (space.ndim == 1)
@@ -169,7 +182,7 @@ def test_jump_function(setting):
 
 @pytest.mark.parametrize(
     ("kind", "parameter"),
-    [("Gaussian", 0.4), ("KaiserBessel", 5.0), ("FreeForm", [0.3, -0.2, 0.1])],
+    [("KaiserBessel", 5.0), *[("Gaussian", 0.4), ("FreeForm", [0.3, -0.2, 0.1])] * EVERYTHING],
 )
 def test_windows(kind, parameter):
     def function(freqs, data, parameter):

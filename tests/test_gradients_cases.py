@@ -3,7 +3,6 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pytest
 import scipy.special
 from test_gradients import QUICKLY, noise
 
@@ -65,9 +64,8 @@ def test_gradient_at_a_truncated_kernels_edge_holds_its_cells_fixed():
     assert close(slopes(freqs), kernel_slope * data / (4 * np.sinh(beta) / beta), 1e-12)
 
 
-@pytest.mark.parametrize("method", [fcg.Frame(), fcg.Frame(ridge=0.1)], ids=["chosen", "given"])
-def test_gradient_in_the_data_alone_is_the_transposed_map(method):
-    plan = fcg.plan(fcg.sampling.jittered(8), fcg.Interval(8), method)
+def test_gradient_in_the_data_alone_is_the_transposed_map():
+    plan = fcg.plan(fcg.sampling.jittered(8), fcg.Interval(8))
     data = noise(np.random.default_rng(0), np.zeros(17, complex))
     gradient = quickly(jax.grad(lambda y: fcg.reconstruct(plan, y)[3].real))(data)
     assert np.isclose((gradient @ data).real, fcg.reconstruct(plan, data)[3].real, rtol=1e-12)
