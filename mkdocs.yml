@@ -1,7 +1,5 @@
 site_name: jaxfcg
 theme: readthedocs
-markdown_extensions:
-  - pycon  # renders the doctests in docstrings
 plugins:
   - search
   - mkdocstrings:
