@@ -1,6 +1,6 @@
 """The figures in docs/scaling.md: every method on an `Interval`, up to a million samples.
 
-Double precision, jittered samples of the paper's first example. `Local` gets them at 1.3 times
+Double precision, jittered samples of sin(πx). `Local` gets them at 1.3 times
 the Nyquist rate. Each size runs in a process of its own, so that its peak memory is its own.
 """
 
@@ -23,24 +23,20 @@ from jaxfcg.weights import sinc_squared
 
 METHODS = ("Frame", "Gridding", "Banded", "Local")
 SIZES = (5_000, 50_000, 500_000)
-PIECE = 20_001  # samples whose integrals are taken at once
 
 
-def problem(method: str, n: int, seed: int = 0) -> tuple[np.ndarray, fcg.Interval, np.ndarray]:
+def pattern(method: str, n: int, seed: int = 0) -> tuple[np.ndarray, fcg.Interval]:
     rate = 1.3 if method == "Local" else 1.0
-    freqs = (
-        np.arange(-n, n + 1) + np.random.default_rng(seed).uniform(-0.25, 0.25, 2 * n + 1)
-    ) / rate
-    pieces = np.resize(freqs, (-(-len(freqs) // PIECE), min(PIECE, len(freqs))))
-    data = np.concatenate([fcg.signals.example1.samples(piece) for piece in pieces])
-    return freqs, fcg.Interval(int(n / rate)), data[: len(freqs)]
+    jitter = np.random.default_rng(seed).uniform(-0.25, 0.25, 2 * n + 1)
+    return (np.arange(-n, n + 1) + jitter) / rate, fcg.Interval(int(n / rate))
 
 
-def error(plan: fcg.Plan, data: np.ndarray) -> float:
-    x = (np.arange(2048) + 0.5) / 2048
-    truth = np.asarray(fcg.signals.example1(x))
-    values = np.asarray(fcg.evaluate(plan, fcg.coefficients(plan, data), x))
-    return float(np.linalg.norm(values - truth) / np.linalg.norm(truth))
+def error(method: str, n: int, seed: int) -> float:
+    """On the paper's first example."""
+    (freqs, space), x = pattern(method, n, seed), (np.arange(2048) + 0.5) / 2048
+    plan, signal = fcg.plan(freqs, space, getattr(fcg, method)()), fcg.signals.example1
+    values = fcg.evaluate(plan, fcg.coefficients(plan, signal.samples(freqs)), x)
+    return float(np.linalg.norm(values - signal(x)) / np.linalg.norm(signal(x)))
 
 
 def timed(work: Callable[[], Any], repeats: int) -> tuple[Any, float, float]:
@@ -54,13 +50,14 @@ def timed(work: Callable[[], Any], repeats: int) -> tuple[Any, float, float]:
 
 
 def measure(method: str, n: int) -> dict[str, float]:
-    freqs, space, data = problem(method, n)
+    freqs, space = pattern(method, n)
+    data = np.exp(-1j * np.pi * freqs) * (np.sinc(freqs - 0.5) + np.sinc(freqs + 0.5)) / 2
     repeats = 1 if n > 100_000 else 3
     plan, first, set_up = timed(lambda: fcg.plan(freqs, space, getattr(fcg, method)()), repeats)
-    values, second, run = timed(lambda: fcg.reconstruct(plan, data), 2 * repeats + 1)
+    values, second, run = timed(lambda: fcg.reconstruct(plan, data), 3 if n > 100_000 else 15)
     unit = 1e9 if sys.platform == "darwin" else 1e9 / 1024
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
-    truth = np.asarray(fcg.signals.example1(space.points))
+    truth = np.sin(np.pi * np.asarray(space.points))
     missed = float(np.linalg.norm(values - truth) / np.linalg.norm(truth))
     return {
         "first": first + second,
@@ -96,11 +93,7 @@ def twins(methods: list[str], n: int, seeds: int) -> None:
         interval.MOST_DENSE = sinc_squared.MOST_DENSE = limit
         jax.clear_caches()
         for method in methods:
-            problems = (problem(method, n, seed) for seed in range(seeds))
-            kind = getattr(fcg, method)
-            errors[method].append(
-                [error(fcg.plan(k, space, kind()), y) for k, space, y in problems]
-            )
+            errors[method].append([error(method, n, seed) for seed in range(seeds)])
     interval.MOST_DENSE = sinc_squared.MOST_DENSE = usual
     print(f"Error over the dense twin's, for n = {n} and {seeds} pattern(s)")
     for method, (fast, dense) in errors.items():

@@ -49,7 +49,7 @@ def test_every_method_runs_and_the_held_out_residual_is_that_of_a_plan_without_t
 
 def test_it_takes_the_strongest_item_and_fits_noise_better_than_it_predicts_it(capsys):
     data = with_noise(np.asarray(fcg.signals.example2.samples(FREQS)), 20)
-    np.savez("in.npz", freqs=FREQS, data=np.multiply.outer([[0], [1]], data))
+    np.savez("in.npz", freqs=FREQS, data=np.multiply.outer([[0, 0], [1, 1j]], data))
     text, rows = table(capsys, "in.npz --modes 16 --coil-axis 1 --method frame -o out.svg")
     assert "strongest of 2" in text and rows["frame"][0] > rows["frame"][1] > 0.05
 

@@ -1,14 +1,11 @@
 """The sparse matrix that multiplies the samples before they are regridded."""
 
-from typing import Any
-
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Inexact, Int
 
 from jaxfcg._pytree import Pytree
+from jaxfcg._runs import add_in_runs
 from jaxfcg._runtime import take
-
-_IN_RANGE: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 class Compensation(Pytree):
@@ -33,7 +30,11 @@ class Compensation(Pytree):
 
     def __call__(self, samples: Complex[Array, " M"]) -> Complex[Array, " M"]:
         """D times the flattened samples."""
-        terms = self.band * take(samples, self.order)[:, None]
-        empty = jnp.zeros(len(samples), terms.dtype)
-        ordered = empty.at[self.rows].add(terms, **_IN_RANGE)
-        return empty.at[self.order].add(ordered, **_IN_RANGE)
+        samples = jnp.asarray(samples)
+        empty = jnp.zeros(len(samples), jnp.result_type(samples, self.band))
+        ordered = add_in_runs(_add, empty, take(samples, self.order), self.rows, self.band)
+        return _add(empty, self.order, ordered)
+
+
+def _add(total: Array, index: Array, terms: Array) -> Array:
+    return total.at[index].add(terms, mode="promise_in_bounds", wrap_negative_indices=False)

@@ -1,5 +1,7 @@
 """Ψ and Ω on an `Interval`: as matrices, and for many samples by FFT."""
 
+import math
+from functools import partial
 from typing import ClassVar, Self
 
 import jax
@@ -9,8 +11,9 @@ import scipy.fft
 from jax import lax
 from jaxtyping import Array, Complex, Inexact
 
-from jaxfcg._quadrature import half_cycle_integrals
-from jaxfcg._runtime import times
+from jaxfcg._pytree import Pytree
+from jaxfcg._quadrature import cis, half_cycle_integrals
+from jaxfcg._runs import add_in_runs
 from jaxfcg.linalg.dense import matvec
 from jaxfcg.nufft.kernel import choose_kernel
 from jaxfcg.nufft.stencil import Stencil, position
@@ -18,8 +21,6 @@ from jaxfcg.nufft.transform import crop, embed
 from jaxfcg.spaces.model import Model
 from jaxfcg.spaces.problem import Problem
 from jaxfcg.spaces.series import Series
-
-_RUN = 2048  # samples that are spread at once
 
 
 class _OnModes(Model):
@@ -61,8 +62,9 @@ class Convolved(_OnModes):
     """
 
     stencil: Stencil
-    psi_spectra: Complex[Array, "2 L"]
-    omega_spectra: Complex[Array, "2 L"]
+    fft: "_Fft"
+    psi_spectra: Complex[Array, "2 A B"]
+    omega_spectra: Complex[Array, "2 A B"]
 
     @classmethod
     def of(cls, series: Series, problem: Problem) -> Self:
@@ -70,8 +72,8 @@ class Convolved(_OnModes):
         return cls(series, *_convolutions(problem, series.shape[0]))
 
     def psi(self, z: Array) -> Array:
-        spectrum = jnp.fft.fft(embed(z, self.psi_spectra.shape[1:]))
-        nodes = jnp.fft.ifft(self.psi_spectra * spectrum[None, :])
+        spectrum = self.fft.forward(embed(z, (self.fft.twiddles.size,))[None])
+        nodes = self.fft.inverse(self.psi_spectra * spectrum)
         return self.stencil.interpolate(nodes.T.ravel())
 
     def psi_adjoint(self, y: Array) -> Array:
@@ -82,38 +84,50 @@ class Convolved(_OnModes):
 
     def _adjoint(self, spectra: Array, y: Array) -> Array:
         nodes = _spread(self.stencil, y).reshape(-1, 2).T
-        spectrum = jnp.sum(jnp.fft.fft(nodes) * spectra.conj(), axis=0)
-        return crop(jnp.fft.ifft(spectrum), self.series.shape)
+        spectrum = jnp.sum(self.fft.forward(nodes) * spectra.conj(), axis=0, keepdims=True)
+        return crop(self.fft.inverse(spectrum)[0], self.series.shape)
 
 
 def _spread(stencil: Stencil, y: Array) -> Array:
-    """`stencil.spread`, in place and in short runs: in 1D, fresh memory costs the most."""
-    (size,), (width,), count = stencil.shape, stencil.patch, min(_RUN, len(y))
+    """`stencil.spread`, with less scratch memory."""
+    (size,), (width,) = stencil.shape, stencil.patch
     numbers = lax.ScatterDimensionNumbers((1,), (), (0,))
-
-    def add(nodes: Array, first: Array) -> tuple[Array, None]:
-        # The last run starts early so as to be full, and skips the samples that it repeats.
-        start = jnp.minimum(first, len(y) - count)
-        corners, weights, part = (
-            lax.dynamic_slice_in_dim(a, start, count)
-            for a in (stencil.corners, *stencil.weights, y)
-        )
-        part = jnp.where(start + np.arange(count, dtype=np.int32) >= first, part, 0)
-        terms = times(part[:, None], weights)
-        return lax.scatter_add(nodes, corners, terms, numbers, mode="promise_in_bounds"), None
-
-    firsts = np.arange(0, len(y), count, dtype=np.int32)
-    nodes, _ = lax.scan(add, jnp.zeros(size + width, y.dtype), firsts)
+    add = partial(lax.scatter_add, dimension_numbers=numbers, mode="promise_in_bounds")
+    nodes = add_in_runs(add, jnp.zeros(size + width, y.dtype), y, stencil.corners, *stencil.weights)
     return nodes.at[:width].add(nodes[size:])[:size]
 
 
+class _Fft(Pytree):
+    """An FFT of length A·B as two rounds of short ones, which stay in the cache and use every core.
+
+    The spectrum comes transposed, as an A × B array, which a convolution does not mind.
+    """
+
+    twiddles: Complex[Array, "A B"]
+
+    @classmethod
+    def of(cls, length: int, dtype: np.dtype) -> Self:
+        rows = next(a for a in range(math.isqrt(length), 0, -1) if length % a == 0)
+        steps = jnp.outer(jnp.arange(rows, dtype=dtype), jnp.arange(length // rows, dtype=dtype))
+        return cls(cis(-steps / length))
+
+    def forward(self, x: Complex[Array, "n A*B"]) -> Complex[Array, "n A B"]:
+        columns = jnp.fft.fft(x.reshape(-1, *self.twiddles.shape), axis=1)
+        return jnp.fft.fft(columns * self.twiddles[None], axis=2)
+
+    def inverse(self, spectra: Complex[Array, "n A B"]) -> Complex[Array, "n A*B"]:
+        rows = jnp.fft.ifft(spectra, axis=2) * self.twiddles.conj()[None]
+        return jnp.fft.ifft(rows, axis=1).reshape(len(spectra), -1)
+
+
 @jax.jit(static_argnums=1)
-def _convolutions(problem: Problem, modes: int) -> tuple[Stencil, Array, Array]:
+def _convolutions(problem: Problem, modes: int) -> tuple[Stencil, _Fft, Array, Array]:
     kernel = choose_kernel(problem.tolerance / 2, 2.0, 1)
     half = scipy.fft.next_fast_len((problem.lattice[0] + modes) // 2 + 1, real=True)
     residue = 0.0 if problem.residue is None else problem.residue[:, 0]
     first, offset = position(problem.freqs[:, 0], residue, 2.0, kernel.width)
     stencil = Stencil.of([(first, kernel.weights(offset))], (4 * half,))
+    fft = _Fft.of(2 * half, problem.freqs.dtype)
     untaper = np.polynomial.Chebyshev.interpolate(lambda t: 1 / kernel.taper(t / 4), 30).coef
 
     def spectra(power: int) -> Array:
@@ -123,6 +137,6 @@ def _convolutions(problem: Problem, modes: int) -> tuple[Stencil, Array, Array]:
             return chebyshev @ untaper.astype(s.dtype) * problem.window(s + 0.5) ** power
 
         h = half_cycle_integrals(integrand, 2 * half + 1, problem.freqs.dtype)
-        return jnp.fft.fft(jnp.concatenate([h[:-1], h[:0:-1].conj()]).reshape(-1, 2).T)
+        return fft.forward(jnp.concatenate([h[:-1], h[:0:-1].conj()]).reshape(-1, 2).T)
 
-    return stencil, spectra(-1), spectra(1)
+    return stencil, fft, spectra(-1), spectra(1)

@@ -14,7 +14,8 @@ from jaxfcg.spaces.interval import MOST_DENSE
 from jaxfcg.windows import Exponential
 
 _STEPS = 10
-_COSTLY = 3e7  # patch entries in a transform, above which all steps but the last are rough
+# By dimension: the patch entries in a transform, above which all steps but the last are rough.
+_COSTLY = 3e6, 3e7, 3e7
 _ROUGH = 1e-2, 1.25  # their tolerance and oversampling
 
 
@@ -24,7 +25,7 @@ def optimal_weights(problem: Problem) -> Array:
     samples, ndim = problem.freqs.shape
     weights = problem.live.astype(problem.freqs.dtype)
     exact = _convolution(problem, problem.tolerance, 2.0)
-    if samples * choose_kernel(problem.tolerance, 2.0, ndim).width ** ndim < _COSTLY:
+    if samples * choose_kernel(problem.tolerance, 2.0, ndim).width ** ndim < _COSTLY[ndim - 1]:
         return _iterate(exact, weights, _STEPS)
     return _iterate(exact, _iterate(_convolution(problem, *_ROUGH), weights, _STEPS - 1), 1)
 
