@@ -32,7 +32,7 @@ def main() -> None:
     quick = parser.parse_args().quick
     jax.config.update("jax_enable_x64", True)
     published = fcg.Banded(7, weighted=False, ridge=0.0)
-    sizes = [8, 16] if quick else [128, 256, 512, 1024]
+    sizes = [8, 16] if quick else [256, 512, 1024]
     line("whole columns, as published; r = 7, n", sizes, [seconds(n, published) for n in sizes])
     if quick:
         return
