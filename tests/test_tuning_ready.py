@@ -138,6 +138,14 @@ def test_held_out_samples_choose_a_window_that_is_truly_better():
     assert tuned.after < tuned.before / 2 and after < before / 2
 
 
+def test_a_small_gain_on_held_out_samples_is_not_trusted(monkeypatch):
+    plan = fcg.plan(np.arange(-24, 25) / 3, fcg.Interval(8), fcg.Gridding("trapezoid"))
+    slight = tuning.Tuned(plan.window, 1.0, 0.9, np.ones(1), "samples")
+    monkeypatch.setattr(tuning.shapes, "_tune", lambda *_: slight)
+    with pytest.warns(UserWarning, match="keep the plan's own"):
+        tuning.window_from_data(plan, np.ones(49), "exponential")
+
+
 def test_what_cannot_be_tuned_is_refused_with_the_reason():
     freqs, method = np.arange(-48, 49.0), fcg.Gridding("trapezoid")
     line = fcg.plan(freqs, fcg.Interval(48), method)

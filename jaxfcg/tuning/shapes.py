@@ -1,5 +1,6 @@
 """Tuning the window's shape."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -26,6 +27,8 @@ KINDS: dict[str, type[Window]] = {
     "kaiser-bessel": windows.KaiserBessel,
     "free-form": windows.FreeForm,
 }
+
+_CLEAR_GAIN = 0.2
 
 _Loss = Callable[[Plan], Array]
 
@@ -78,7 +81,8 @@ def window_from_data(
     """`window` without ground truth: the one with which this plan best predicts held-out samples.
 
     That is sound only where the other samples can stand in for those held out, so samples near or
-    below the Nyquist rate are refused. Truncated `Gridding` on a `Grid` holds nothing out: it is
+    below the Nyquist rate are refused. It mends a badly chosen window but cannot polish a good one,
+    and warns of a gain below 20%. Truncated `Gridding` on a `Grid` holds nothing out: it is
     compared with its own whole sum, and the report is on these same data.
 
     Args:
@@ -94,7 +98,14 @@ def window_from_data(
         return _tune(plan, start, loss, loss, "the data it was tuned on", steps, progress)
     train, test = folds.deal(plan)
     loss, report = (folds.prediction_error(plan, items, part) for part in (train, test))
-    return _tune(plan, start, loss, report, f"{test.sum()} held-out samples", steps, progress)
+    tuned = _tune(plan, start, loss, report, f"{test.sum()} held-out samples", steps, progress)
+    if not tuned.after < (1 - _CLEAR_GAIN) * tuned.before:
+        warnings.warn(
+            f"held-out samples show a gain of under {_CLEAR_GAIN:.0%}, and such a window is often "
+            "worse in truth; keep the plan's own, or tune on example signals",
+            stacklevel=2,
+        )
+    return tuned
 
 
 def _tune(
