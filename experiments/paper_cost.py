@@ -1,4 +1,4 @@
-"""The time to find D against n and r, which the paper puts at O(nr²). Compilation is left out."""
+"""Processor time to find D, which the paper puts at O(nr²). Compilation is left out."""
 
 import argparse
 import time
@@ -14,9 +14,9 @@ def seconds(n: int, method: fcg.Banded) -> float:
     band = jax.jit(lambda freqs: fcg.compensation(fcg.plan(freqs, fcg.Interval(n), method)).band)
     compiled, times = band.lower(freqs).compile(), []
     while len(times) < 2 or (sum(times) < 0.5 and len(times) < 10):
-        start = time.perf_counter()
+        start = time.process_time()
         compiled(freqs).block_until_ready()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return min(times)
 
 
@@ -32,7 +32,7 @@ def main() -> None:
     quick = parser.parse_args().quick
     jax.config.update("jax_enable_x64", True)
     published = fcg.Banded(7, weighted=False, ridge=0.0)
-    sizes = [8, 16] if quick else [256, 512, 1024]
+    sizes = [8, 16] if quick else [128, 256, 512, 1024]
     line("whole columns, as published; r = 7, n", sizes, [seconds(n, published) for n in sizes])
     if quick:
         return

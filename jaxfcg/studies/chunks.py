@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -117,10 +117,8 @@ def _compile(trial: Trial, chunk: int, rounds: int, team: Team) -> Program:
     like = [
         jax.ShapeDtypeStruct((k,), t, sharding=whole) for k, t in [(3, np.uint32), (2, _real())]
     ]
-    # Compiling is most of a usual study's time, and LLVM's further passes buy it nothing.
-    options: Any = {"xla_backend_optimization_level": 1} if team.on_cpu else None
     with jax.set_mesh(team.mesh):
-        compiled = jax.jit(dealt, out_shardings=whole).lower(*like).compile(options)
+        compiled = jax.jit(dealt, out_shardings=whole).lower(*like).compile()
 
     def run(*inputs: np.ndarray) -> Array:
         return compiled(
