@@ -65,9 +65,7 @@ def images(quick: bool) -> None:
     methods = {"Frame()": fcg.Frame(), "Local()": fcg.Local(), "Banded()": fcg.Banded()}
     methods |= {f'Gridding("{k}")': fcg.Gridding(k) for k in ("optimal", "voronoi", "pipe_menon")}
     problems = [make(name, quick) for name in ("radial", "spiral")]
-    print(
-        "\n| | radial | radial, disc | radial, 30 dB | spiral | spiral, disc |\n" + "|---" * 6 + "|"
-    )
+    print("\n| | radial | disc | disc, 30 dB | spiral | disc |\n" + "|---" * 6 + "|")
     for name, method in methods.items():
         row = []
         for problem in problems:
@@ -78,6 +76,17 @@ def images(quick: bool) -> None:
                 draw = noisy(problem.data[0], 30, 1)[0]
                 row.append(problem.error(fcg.reconstruct(plan, draw)))
         print(f"| `{name}` | {' | '.join(f'{e:.1e}' for e in row)} |", flush=True)
+
+
+def foretold(quick: bool) -> None:
+    """What `assess` expects, over the error on the phantom, which it has not seen."""
+    ratios, methods = [], [fcg.Gridding(), fcg.Frame(steps=5), fcg.Banded(), fcg.Local()]
+    for problem in (make(name, quick) for name in ("radial", "spiral")):
+        for method in methods[:1] if quick else methods:
+            plan = fcg.plan(problem.flat, fcg.Grid(problem.shape), method)
+            actual = problem.error(fcg.reconstruct(plan, problem.data[0]))
+            ratios.append(fcg.assess(plan).error / actual)
+    print(f"\nassess foretells {min(ratios):.2f} to {max(ratios):.2f} times the phantom's error")
 
 
 def transforms(shapes: list[tuple[int, ...]]) -> None:
@@ -107,6 +116,7 @@ def main() -> None:
     functions(16 if quick else 128)
     stability(*(([16], [3]) if quick else ([16, 32, 64, 128], [1, 2, 3, 7, 15, 25])))
     images(quick)
+    foretold(quick)
     transforms([(9,)] if quick else [(101,), (33, 48), (9, 16, 13)])
 
 

@@ -27,4 +27,4 @@ def add_in_runs(
         part = jnp.where(start + np.arange(count, dtype=np.int32) >= first, part, 0)
         return add(total, at, times(part[:, None], by)), None
 
-    return lax.scan(advance, total, np.arange(0, len(samples), count, dtype=np.int32))[0]
+    return lax.scan(advance, total, jnp.arange(0, len(samples), count, dtype=np.int32))[0]

@@ -69,9 +69,10 @@ def assess(plan: Plan, *, ridge: float | None = None, trials: int = 8) -> Assess
             the data, which are not known here, and is assessed at a ridge of 0.03.
         trials: How many objects, and how many draws of noise, to reconstruct.
 
-    >>> report = assess(plan(np.arange(-8.0, 9), Interval(m=8), Gridding()))
-    >>> round(report.noise_gain, 2), report.coverage
-    (1.0, 1.0)
+    Examples:
+        >>> report = assess(plan(np.arange(-8.0, 9), Interval(m=8), Gridding()))
+        >>> round(report.noise_gain, 2), report.coverage
+        (1.0, 1.0)
     """
     if _checks.is_traced(check_plan(plan), ridge):
         raise TypeError("assess works on the host; call it outside jit, vmap and grad")

@@ -23,8 +23,9 @@ def linear_operator(plan: Plan) -> "LinearOperator":
     It has a row for each sample and a column for each point, both in row-major order. It holds no
     weights: scale its rows by the root of `plan.weights` for quick convergence.
 
-    >>> interop.linear_operator(plan(sampling.cartesian((4, 6)), (4, 6))).shape
-    (24, 24)
+    Examples:
+        >>> interop.linear_operator(plan(sampling.cartesian((4, 6)), (4, 6))).shape
+        (24, 24)
     """
     from scipy.sparse.linalg import LinearOperator
 

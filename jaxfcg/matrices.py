@@ -25,8 +25,9 @@ def psi(
     Samples and modes are flattened in row-major order. The window is the paper's unless given.
     On a `Grid` the integral is a sum over the pixels, and large sizes are refused.
 
-    >>> abs(psi([0.0, 0.5], Interval(m=1), windows.Exponential(0.0))).round(3).tolist()
-    [[0.0, 1.0, 0.0], [0.212, 0.637, 0.637]]
+    Examples:
+        >>> abs(psi([0.0, 0.5], Interval(m=1), windows.Exponential(0.0))).round(3).tolist()
+        [[0.0, 1.0, 0.0], [0.212, 0.637, 0.637]]
     """
     return _matrix(freqs, space, window, sign, -1) * as_space(space)._volume
 
@@ -63,8 +64,9 @@ def density(
         tolerance: The relative accuracy of the NUFFT, where one is used.
         dtype: As for `plan`.
 
-    >>> density([0.0, 1.0, 3.0, 3.0], Interval(m=3), "trapezoid").tolist()
-    [1.0, 1.5, 1.0, 1.0]
+    Examples:
+        >>> density([0.0, 1.0, 3.0, 3.0], Interval(m=3), "trapezoid").tolist()
+        [1.0, 1.5, 1.0, 1.0]
     """
     _checks.choice("kind", kind, KINDS)
     problem, _ = _inputs.pose(

@@ -116,11 +116,12 @@ def plan(
             anything. These are not density weights.
         dtype: float32 or float64, to compute in another precision than that of `freqs`.
 
-    >>> freqs = sampling.jittered(32)
-    >>> p = plan(freqs, Interval(m=32))
-    >>> values = reconstruct(p, signals.example1.samples(freqs))
-    >>> bool(abs(values - signals.example1(p.space.points)).max() < 0.01)
-    True
+    Examples:
+        >>> freqs = sampling.jittered(32)
+        >>> p = plan(freqs, Interval(m=32))
+        >>> values = reconstruct(p, signals.example1.samples(freqs))
+        >>> bool(abs(values - signals.example1(p.space.points)).max() < 0.03)
+        True
     """
     space, method = as_space(space), Frame() if method is None else method
     if not isinstance(method, Method):

@@ -17,8 +17,9 @@ def jittered(n: int, theta: float | Array = 0.25, key: Any = 0) -> Float[Array, 
 
     `key` is a JAX random key or an integer seed.
 
-    >>> jittered(2, theta=0.0).tolist()
-    [-2.0, -1.0, 0.0, 1.0, 2.0]
+    Examples:
+        >>> jittered(2, theta=0.0).tolist()
+        [-2.0, -1.0, 0.0, 1.0, 2.0]
     """
     n, theta = _checks.count("n", n), _checks.scalar("theta", theta, least=0)
     key = jnp.asarray(key)

@@ -38,9 +38,10 @@ class Signal(Pytree):
         panels: Quadrature panels per piece. Raise it to half the number of oscillations in a
             piece if there are more than 32.
 
-    >>> ramp = Signal(lambda x: x)
-    >>> round(float(ramp.samples([0.0])[0].real), 6)
-    0.5
+    Examples:
+        >>> ramp = Signal(lambda x: x)
+        >>> round(float(ramp.samples([0.0])[0].real), 6)
+        0.5
     """
 
     function: Callable[[Array], Array]

@@ -60,8 +60,9 @@ class Window(Pytree):
 class Exponential(Window):
     """The paper's window, w(x) = exp(−a |x − ½|). `a` may have either sign.
 
-    >>> round(float(Exponential(a=2.0)(jnp.array(0.0))), 4)
-    0.3679
+    Examples:
+        >>> round(float(Exponential(a=2.0)(jnp.array(0.0))), 4)
+        0.3679
     """
 
     a: float | Array = 5e-5
@@ -168,8 +169,9 @@ class FreeForm(Window):
     Attributes:
         coefficients: The c_k. Left out, sixteen zeros: a flat window to start tuning from.
 
-    >>> round(float(FreeForm([-0.5])(jnp.array(0.0))), 4)
-    0.3679
+    Examples:
+        >>> round(float(FreeForm([-0.5])(jnp.array(0.0))), 4)
+        0.3679
     """
 
     coefficients: ArrayLike | Sequence[float] = (0.0,) * 16

@@ -218,8 +218,8 @@ def test_info_says_what_is_missing(files, capsys):
 
 
 def test_demo(capsys, monkeypatch):
-    for slow_to_compile in ("banded", "local"):
-        monkeypatch.delitem(METHODS, slow_to_compile)
+    quick_to_compile = {name: METHODS[name] for name in ("frame", "gridding")}
+    monkeypatch.setattr("jaxfcg.cli.demo.METHODS", quick_to_compile)
     assert run("demo --size 16 --out pictures") == 0
     rows = [line.split() for line in capsys.readouterr().out.splitlines()]
     errors = [float(row[1]) for row in rows if row[:1] == ["frame"]]

@@ -38,8 +38,8 @@ def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", MODULES)
 def test_docstring_examples(name):
-    public = {key: getattr(fcg, key) for key in fcg.__all__}
-    module, names = importlib.import_module(name), public | {"jax": jax, "jnp": jax.numpy, "np": np}
+    module, public = importlib.import_module(name), {key: getattr(fcg, key) for key in fcg.__all__}
+    names = public | {"jax": jax, "jnp": jax.numpy, "np": np} | vars(module)
     failed, attempted = doctest.testmod(module, extraglobs=names)
     assert attempted > 0 == failed
 

@@ -27,7 +27,7 @@ def jump_function(
     *,
     bump: Bump | None = None,
 ) -> Complex[Array, "..."]:
-    """Σ_k [f](ξ_k) h((x − ξ_k)/ε): a bump at each jump ξ_k, as high as the jump.
+    """Σ_k J_k h((x − ξ_k)/ε): a bump at each jump ξ_k, as high as the jump J_k.
 
     The plan's method is applied to 2πiλ ε ĥ(λε) f̂(λ). Where f is smooth the result is not zero
     but ε ĥ(0) f′(x). It runs under `jit`, `vmap` and `grad`, in ε as in the data.
@@ -46,11 +46,12 @@ def jump_function(
     Returns:
         Shape (*batch, *points) in 1D, and (*batch, d, *points) in d dimensions.
 
-    >>> freqs = sampling.jittered(64)
-    >>> p = plan(freqs, Interval(m=64))
-    >>> bumps = jump_function(p, signals.example2.samples(freqs), x=[0.125, 0.1875, 0.25])
-    >>> [round(abs(float(b)), 1) for b in bumps.real]
-    [1.5, 0.0, 1.5]
+    Examples:
+        >>> freqs = sampling.jittered(64)
+        >>> p = plan(freqs, Interval(m=64))
+        >>> bumps = jump_function(p, signals.example2.samples(freqs), x=[0.125, 0.1875, 0.25])
+        >>> [round(abs(float(b)), 1) for b in bumps.real]
+        [1.5, 0.0, 1.5]
     """
     shape = planning.check_plan(plan).sample_shape
     data = _inputs.batch_of("data", data, shape, plan.dtype, "the samples in freqs")

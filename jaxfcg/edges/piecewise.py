@@ -69,10 +69,11 @@ def locate(
         kinks: Whether to report also the places where only a derivative jumps. An edge that is
             blurred or rounded, as measured ones often are, may show as nothing more.
 
-    >>> freqs = sampling.jittered(64)
-    >>> jumps = locate(freqs, signals.example2.samples(freqs))
-    >>> [round(x, 4) for x in jumps.locations.tolist()]
-    [0.125, 0.25, 0.375, 0.5625, 0.6875, 0.875]
+    Examples:
+        >>> freqs = sampling.jittered(64)
+        >>> jumps = locate(freqs, signals.example2.samples(freqs))
+        >>> [round(x, 4) for x in jumps.locations.tolist()]
+        [0.125, 0.25, 0.375, 0.5625, 0.6875, 0.875]
     """
     task, inputs = _pose(freqs, data, space, sign, sample_weights)
     slots = None if capacity is None else _checks.count("capacity", capacity)
@@ -104,10 +105,11 @@ def reconstruct(
     that the data choose. The other arguments are those of `locate`. The result has shape
     (*batch, *x.shape), and is zero outside the space. It runs under `jit` and `vmap`.
 
-    >>> freqs = sampling.jittered(64)
-    >>> values = reconstruct(freqs, signals.example2.samples(freqs), [0.126, 0.249])
-    >>> [round(v, 3) for v in values.real.tolist()]
-    [1.5, 1.5]
+    Examples:
+        >>> freqs = sampling.jittered(64)
+        >>> values = reconstruct(freqs, signals.example2.samples(freqs), [0.126, 0.249])
+        >>> [round(v, 3) for v in values.real.tolist()]
+        [1.5, 1.5]
     """
     task, inputs = _pose(freqs, data, space, sign, sample_weights)
     points = _checks.numbers("x", x, real=True)

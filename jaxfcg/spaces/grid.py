@@ -34,8 +34,9 @@ class Grid(Space):
         carrier: The frequency in the middle of the band, which is N/`fov` wide.
         support: "box", or "disc" if the image vanishes outside the inscribed disc or ball.
 
-    >>> Grid((4,), fov=2.0).points.tolist()
-    [-1.0, -0.5, 0.0, 0.5]
+    Examples:
+        >>> Grid((4,), fov=2.0).points.tolist()
+        [-1.0, -0.5, 0.0, 0.5]
     """
 
     shape: tuple[int, ...] = static()  # type: ignore[misc]

@@ -30,8 +30,9 @@ class Interval(Space):
         bounds: The interval's ends.
         size: N, the number of equally spaced `points`. At least 2m + 1, which is the default.
 
-    >>> Interval(m=1, bounds=(2, 3), size=4).points.tolist()
-    [2.0, 2.25, 2.5, 2.75]
+    Examples:
+        >>> Interval(m=1, bounds=(2, 3), size=4).points.tolist()
+        [2.0, 2.25, 2.5, 2.75]
     """
 
     m: int = static()

@@ -60,9 +60,10 @@ def convergence(
         devices: A `Mesh` or a list of devices to share the trials; all of them unless given.
         progress: Called with the trials done and their total, after each chunk.
 
-    >>> study = studies.convergence(n=[8, 16], method=Gridding(), jitter=0.0, trials=1)
-    >>> round(study.rates()[0]["rate"], 1)
-    -1.5
+    Examples:
+        >>> study = studies.convergence(n=[8, 16], method=Gridding(), jitter=0.0, trials=1)
+        >>> round(study.rates()[0]["rate"], 1)
+        -1.5
     """
     method = (Frame() if r is None else Banded()) if method is None else method
     axes = cases.axes(signal, method, r, pattern, jitter, snr, n)

@@ -38,9 +38,10 @@ class Positive(_Mark):
 
     The optimiser moves its logarithm, so a learning rate is a relative change.
 
-    >>> fit = tuning.minimize(lambda x: x - jnp.log(x), tuning.Positive(1e-3))
-    >>> round(float(fit.params), 3)
-    1.0
+    Examples:
+        >>> fit = tuning.minimize(lambda x: x - jnp.log(x), tuning.Positive(1e-3))
+        >>> round(float(fit.params), 3)
+        1.0
     """
 
     def check(self, leaf: Any) -> None:
@@ -61,9 +62,10 @@ class Bounded(_Mark):
     A learning rate keeps the parameter's own units, and a step past a bound is reflected. The
     bounds broadcast against each leaf; where they are equal, the entry is held fixed.
 
-    >>> fit = tuning.minimize(lambda x: (x - 3) ** 2, tuning.Bounded(0.0, -1, 2))
-    >>> round(float(fit.params), 3)
-    2.0
+    Examples:
+        >>> fit = tuning.minimize(lambda x: (x - 3) ** 2, tuning.Bounded(0.0, -1, 2))
+        >>> round(float(fit.params), 3)
+        2.0
     """
 
     low: ArrayLike

@@ -69,9 +69,10 @@ def minimize(
         steps: The most to take. An optimiser with a line search stops once it gains no more.
         progress: Whether to show a bar.
 
-    >>> fit = tuning.minimize(lambda w: (w(jnp.array(0.0)) - 2) ** 2, windows.Exponential())
-    >>> round(float(fit.params.a), 3)
-    -1.386
+    Examples:
+        >>> fit = tuning.minimize(lambda w: (w(jnp.array(0.0)) - 2) ** 2, windows.Exponential())
+        >>> round(float(fit.params.a), 3)
+        -1.386
     """
     import optax  # slow to import, and needed by nothing else
 

@@ -36,9 +36,10 @@ class Banded(Method):
             pulls D towards W if `weighted`, and otherwise towards zero.
         tolerance: The relative accuracy of the NUFFT, where one is used.
 
-    >>> p = plan(sampling.jittered(16), Interval(m=16), Banded(r=3))
-    >>> compensation(p).band.shape
-    (33, 5)
+    Examples:
+        >>> p = plan(sampling.jittered(16), Interval(m=16), Banded(r=3))
+        >>> compensation(p).band.shape
+        (33, 5)
     """
 
     r: int = static(default=7)

@@ -52,7 +52,7 @@ def diagonals(
             fit = (r - 1, ridge, weighted, safe)
             return _fitted(problem, weights, patches, take(index, near), exist, t, wave, *fit)
 
-        return jax.vmap(column)(band, waves[r - 1 : r - 1 + run])
+        return jax.vmap(column)(jnp.asarray(band), waves[r - 1 : r - 1 + run])
 
     firsts = jnp.arange(0, samples, run, dtype=np.int32)
     entries = map_in_chunks(columns, firsts, _IN_FLIGHT // (run * count * modes))

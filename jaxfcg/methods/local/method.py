@@ -39,11 +39,12 @@ class Local(Method):
 
     Unless given, the window is `Gaussian(0.45)`, or flat if samples hardly outnumber modes.
 
-    >>> freqs = sampling.jittered(48) / 1.5
-    >>> p = plan(freqs, Interval(m=32), Local())
-    >>> values = reconstruct(p, signals.example1.samples(freqs))
-    >>> bool(abs(values - signals.example1(p.space.points)).max() < 0.02)
-    True
+    Examples:
+        >>> freqs = sampling.jittered(48) / 1.5
+        >>> p = plan(freqs, Interval(m=32), Local())
+        >>> values = reconstruct(p, signals.example1.samples(freqs))
+        >>> bool(abs(values - signals.example1(p.space.points)).max() < 0.02)
+        True
     """
 
     neighbours: int = static(default=20)
