@@ -5,6 +5,7 @@ Install the `bench` extra and BART; a peer that is missing is skipped. Run nothi
 
 import argparse
 import json
+import random
 import re
 import subprocess
 import sys
@@ -78,7 +79,8 @@ def race(problem: Problem, names: list[str], rounds: int) -> dict[str, dict[str,
                 print(f"skipping {name}: {error}", file=sys.stderr)
     times: dict[str, list[float]] = {name: [] for name in calls}
     for turn in range(rounds):
-        for name, call in calls.items():
+        # In a new order each time, since a library's threads may spin on after its turn.
+        for name, call in random.Random(turn).sample(list(calls.items()), len(calls)):
             if rows[name]["once"] < SLOW:
                 # Untimed, so that each runs with its own data in the cache and its threads awake.
                 timed(call)

@@ -22,25 +22,31 @@ class Pytree:
 
     def __init_subclass__(cls) -> None:
         fields = dataclasses.fields(dataclasses.dataclass(frozen=True)(cls))  # type: ignore[arg-type]
+        statics = {field.name: field.metadata.get("static") for field in fields}
 
-        def flatten(node: Pytree) -> tuple[list[tuple[Any, Any]], tuple[tuple[str, Any], ...]]:
+        def flatten(node: Pytree) -> tuple[list[Any], tuple[tuple[str, Any], ...]]:
             children, fixed = [], []
-            for field in fields:
-                value = getattr(node, field.name)
-                if field.metadata.get("static") or _is_structure(value):
-                    fixed.append((field.name, value))
+            for name, is_static in statics.items():
+                value = getattr(node, name)
+                if is_static or _is_structure(value):
+                    fixed.append((name, value))
                 else:
-                    children.append((jax.tree_util.GetAttrKey(field.name), value))
+                    children.append(value)
             return children, tuple(fixed)
+
+        def with_keys(node: Pytree) -> tuple[list[tuple[Any, Any]], tuple[tuple[str, Any], ...]]:
+            children, fixed = flatten(node)
+            keys = [jax.tree_util.GetAttrKey(name) for name in statics if name not in dict(fixed)]
+            return list(zip(keys, children, strict=True)), fixed
 
         def unflatten(fixed: tuple[tuple[str, Any], ...], children: Any) -> Pytree:
             node = object.__new__(cls)
             node.__dict__.update(fixed)
-            names = [field.name for field in fields if field.name not in node.__dict__]
+            names = [name for name in statics if name not in node.__dict__]
             node.__dict__.update(zip(names, children, strict=True))
             return node
 
-        jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+        jax.tree_util.register_pytree_with_keys(cls, with_keys, unflatten, flatten)
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with the given fields changed."""

@@ -62,7 +62,8 @@ def _checked(plan: Plan, name: str, value: ArrayLike) -> Array:
     }[name]
     array = _inputs.batch_of(name, value, shape, plan.dtype, what)
     _checks.finite(name, array)
-    return jnp.asarray(array, np.result_type(plan.dtype, np.complex64))
+    dtype = np.result_type(plan.dtype, np.complex64)
+    return array if array.dtype == dtype else jnp.asarray(array, dtype)
 
 
 def _unknowns(plan: Plan, values: Array) -> Array:

@@ -45,12 +45,20 @@ def test_the_exact_twin_is_the_direct_sum(shape):
 
 
 @pytest.mark.parametrize("shape", SHAPES[1:], ids=str)
-def test_tables_spread_as_the_scatter_does(shape):
-    """The cluster at zero makes lists too long for one table."""
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-6])
+def test_tables_spread_as_the_scatter_does(shape, tolerance):
+    """The cluster at zero overfills its lists, and the wider kernel reaches three blocks."""
     freqs = np.concatenate([scattered(shape, 200), 0.01 * scattered(shape, 150, 1)])
-    stencil, samples = Nufft.of(freqs, shape, 1e-3, tables=False).stencil, noise(350)
+    stencil, samples = Nufft.of(freqs, shape, tolerance, tables=False).stencil, noise(350)
     spread = jax.jit(lambda spreader: spreader.spread(samples))
     assert relative(spread(Tables.of(stencil)), spread(stencil)) < 1e-14
+
+
+def test_tables_with_no_list_overfull():
+    stencil, samples = Nufft.of(scattered((20, 24), 12), (20, 24), 1e-3).stencil, noise(12)
+    tables = Tables.of(stencil)
+    assert not len(tables.owners)
+    assert relative(tables.spread(samples), stencil.spread(samples)) < 1e-14
 
 
 def test_many_samples_agree_with_finufft_planned_and_traced():

@@ -67,10 +67,10 @@ class Stencil(Pytree):
 
         def gather(part: Stencil) -> Array:
             total = lax.gather(padded, part.corners, numbers, self.patch, mode="promise_in_bounds")
-            for axis in reversed(axes):
-                w = jnp.expand_dims(part.weights[axis], range(1, axis + 1))
+            for axis in axes:
+                w = jnp.expand_dims(part.weights[axis], range(2, total.ndim))
                 # XLA fuses the gather with its first product only if that reads it once.
-                total = (total * w if axis == axes[-1] else times(total, w)).sum(axis=-1)
+                total = (times(total, w) if axis else total * w).sum(axis=1)
             return total
 
         count = self._chunks(8 * _CHUNK)

@@ -1,138 +1,135 @@
-"""Spreading as a gather, from tables built on the host for concrete frequencies.
+"""Spreading as gathers, from tables built on the host for concrete frequencies.
 
-The grid is cut into blocks of a few cells along its last axis. Each block lists the samples whose
-patches touch it, with one weight a cell. Blocks with lists of similar length share a padded table.
+The grid is cut into blocks. The samples whose patches start in a block are summed into a tile,
+which covers that block and the next ones along each axis. Then the overlapping tiles are added.
 """
 
+import itertools
 import math
+from functools import reduce
 from typing import Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Complex, Float, Int
 
 from jaxfcg._pytree import Pytree, static
 from jaxfcg._runtime import take, times
 from jaxfcg.nufft.stencil import Stencil
 
-BLOCK = 4  # the grid's last axis must be a multiple of this
-LONGEST = 32  # XLA fuses a longer sum with nothing, and stores every product first
-_LEAST_ENTRIES = 1 << 18  # smaller problems gain less than the tables cost to compile
+BLOCK = 4  # cells along each axis; the grid's sides must be multiples of this
+_LENGTHS = (4, 8, 12, 16)  # of a list; LLVM does not vectorise a longer sum over a tile's cells
+_LANES = 8  # nor one whose last side is not a multiple of this
+_SURPLUS = 8  # adding one tile to another takes about as long as summing this many samples
+_LEAST_ENTRIES = 1 << 17  # smaller problems gain less than the tables cost to compile
 _MOST_BYTES = 1 << 28
 
 
 def worthwhile(stencil: Stencil) -> bool:
     """Whether tables would be faster than a scatter, within a modest amount of memory."""
-    *others, last = stencil.patch
-    entries = len(stencil.corners) * math.prod(others) * (last + BLOCK - 1)
-    size = entries * (stencil.weights[0].dtype.itemsize + 4 / BLOCK)
-    return len(others) > 0 and entries >= _LEAST_ENTRIES and size <= _MOST_BYTES
+    count, cells, tile = len(stencil.corners), math.prod(stencil.shape), _tile(stencil.patch)
+    tiles = min(count, cells / BLOCK ** len(tile)) + count / _LENGTHS[-1]
+    numbers = tiles * (2 * math.prod(tile) + _LENGTHS[-1] * sum(tile))
+    small = numbers * stencil.weights[0].dtype.itemsize <= _MOST_BYTES
+    return len(tile) > 1 and small and count * math.prod(stencil.patch) >= max(_LEAST_ENTRIES, cells)
+
+
+class _Lists(Pytree):
+    """Lists of samples, padded to one length, with their weights along each axis of a tile."""
+
+    samples: Int[Array, "lists length"]
+    weights: list[Float[Array, "lists length side"]]
+
+    def tiles(self, values: Complex[Array, " M"]) -> Complex[Array, "lists *tile"]:
+        # In a loop over coils, XLA would otherwise store the weights' outer products beforehand.
+        values, weights = lax.optimization_barrier((values, self.weights))
+        axes = range(2, 2 + len(weights))
+        factors = [
+            jnp.expand_dims(w, [a for a in axes if a != axis])
+            for axis, w in zip(axes, weights, strict=True)
+        ]
+        gathered = jnp.expand_dims(take(values, self.samples), axes)
+        return times(gathered, reduce(jnp.multiply, factors)).sum(axis=1)
 
 
 class Tables(Pytree):
     """The same map as `Stencil.spread`.
 
     Attributes:
-        samples: One table of lists for each length. The last holds the surplus of long lists.
-        weights: The kernel's values for each entry.
-        rows: Where each block is in the other tables' joined output, after one row of zeros.
-        owners: The block that each row of the last table belongs to.
+        heads: An empty list, then one for each block that has samples.
+        surplus: The samples for which those had no room.
+        owners: The head that each list of `surplus` belongs to.
+        rows: Each block's head.
     """
 
-    samples: list[Int[Array, "lists length"]]
-    weights: list[Float[Array, "lists length BLOCK"]]
-    rows: Int[Array, " blocks"]
+    heads: _Lists
+    surplus: _Lists
     owners: Int[Array, " surplus"]
+    rows: Int[Array, "*blocks"]
     shape: tuple[int, ...] = static()
 
     @classmethod
     def of(cls, stencil: Stencil) -> Self:
         """Transpose a concrete stencil."""
-        blocks, samples, weights = _entries(jax.device_get(stencil))
-        lengths = np.bincount(blocks, minlength=math.prod(stencil.shape) // BLOCK)
-        surplus = np.maximum(lengths - 1, 0) // LONGEST
-        heads = lengths - LONGEST * surplus
-        limits = _limits(heads)
-        table = np.searchsorted(limits, heads)
-        by_table = np.argsort(table.astype(np.uint8), kind="stable")
-        place = np.empty(len(lengths), np.int64)
-        place[by_table] = np.arange(len(lengths))
-        counts = np.bincount(table, minlength=len(limits))
+        stencil = jax.device_get(stencil)
+        blocks = tuple(n // BLOCK for n in stencil.shape)
+        home, offsets = np.divmod(np.asarray(stencil.corners), BLOCK)
+        keys = np.ravel_multi_index(tuple(home.T), blocks)
+        counts = np.bincount(keys, minlength=math.prod(blocks))
+        rows = (np.cumsum(counts > 0) * (counts > 0)).astype(np.int32).reshape(blocks)
+        counts = np.append(0, counts[counts > 0])
+        ends = np.cumsum(counts)
 
-        # Sorted by block, the entries form runs: a block's head, then its surplus. Each run goes
-        # to consecutive slots of one long array, which is then cut into the tables.
-        ends = np.cumsum(limits[table[by_table]])
-        head_slots = ends[place] - limits[table]
-        surplus_slots = ends[-1] + LONGEST * (np.cumsum(surplus) - surplus)
-        runs = np.stack([heads, lengths - heads], axis=1).ravel()
-        shifts = np.stack([head_slots, surplus_slots], axis=1).ravel() - (np.cumsum(runs) - runs)
-        source = np.full(ends[-1] + LONGEST * surplus.sum(), -1, np.int32)
-        source[np.arange(len(blocks)) + np.repeat(shifts, runs)] = _sorted_by(blocks)
-        all_samples, all_weights = samples.take(source), weights.take(source, axis=0)
-        all_weights[source < 0] = 0
+        def more(length: int) -> np.ndarray:
+            return np.maximum(counts - 1, 0) // length
 
-        shapes = [*zip(counts[1:], limits[1:], strict=True), (surplus.sum(), LONGEST)]
-        cuts = np.cumsum([math.prod(shape) for shape in shapes])[:-1]
-        parts = list(
-            zip(shapes, np.split(all_samples, cuts), np.split(all_weights, cuts), strict=True)
-        )
-        tables = (
-            [s.reshape(shape) for shape, s, _ in parts],
-            [w.reshape(*shape, BLOCK) for shape, _, w in parts],
-            np.maximum(place - counts[0] + 1, 0).astype(np.int32),
-            np.repeat(np.arange(len(lengths), dtype=np.int32), surplus),
-        )
-        lists, values, rows, owners = jax.device_put(tables)
-        return cls(lists, values, rows, owners, stencil.shape)
+        length = min(_LENGTHS, key=lambda n: len(counts) * n + more(n).sum() * (n + _SURPLUS))
+        extra = more(length)
+        owners = np.repeat(np.arange(len(counts), dtype=np.int32), extra)
+        turns = np.arange(len(owners)) - (np.cumsum(extra) - extra)[owners] + 1
+
+        order = np.append(np.argsort(keys, kind="stable"), -1).astype(np.int32)
+        weights = list(map(_aligned, stencil.weights, offsets.T, _tile(stencil.patch)))
+
+        def lists(starts: np.ndarray, stops: np.ndarray) -> _Lists:
+            places = starts[:, None] + np.arange(length)
+            samples = order[np.where(places < stops[:, None], places, -1)]
+            tables = np.maximum(samples, 0), [w.take(samples, axis=0) for w in weights]
+            return _Lists(*jax.device_put(tables))
+
+        starts = ends - counts
+        heads, surplus = lists(starts, ends), lists(starts[owners] + turns * length, ends[owners])
+        return cls(heads, surplus, jax.device_put(owners), jax.device_put(rows), stencil.shape)
 
     def spread(self, samples: Complex[Array, " M"]) -> Complex[Array, "*shape"]:
         """Samples to the grid."""
-        *heads, surplus = (
-            times(take(samples, index)[:, :, None], weights).sum(axis=1)
-            for index, weights in zip(self.samples, self.weights, strict=True)
-        )
-        grid = take(jnp.concatenate([jnp.zeros((1, BLOCK), surplus.dtype), *heads]), self.rows)
-        owned = grid.at[self.owners]
-        grid = owned.add(surplus, mode="promise_in_bounds", wrap_negative_indices=False)
-        return grid.reshape(self.shape)
+        owned = self.heads.tiles(samples).at[self.owners]
+        surplus = self.surplus.tiles(samples)
+        tiles = owned.add(surplus, mode="promise_in_bounds", wrap_negative_indices=False)
+        axes = tuple(range(len(self.shape)))
+        # Blocks and their cells alternate in the result's axes, as they do in the grid's memory.
+        numbers = lax.GatherDimensionNumbers(tuple(2 * a + 1 for a in axes), (0,), (0,))
+
+        def share(steps: tuple[int, ...]) -> Array:
+            """What each block gets from the tile that starts this many blocks before it."""
+            part = tiles[(slice(None), *(slice(BLOCK * s, BLOCK * (s + 1)) for s in steps))]
+            rows = jnp.roll(self.rows, steps, axes)[..., None]
+            return lax.gather(part, rows, numbers, (1, *part.shape[1:]), mode="promise_in_bounds")
+
+        reach = itertools.product(*(range(side // BLOCK) for side in tiles.shape[1:]))
+        return reduce(jnp.add, map(share, reach)).reshape(self.shape)
 
 
-def _sorted_by(keys: np.ndarray) -> np.ndarray:
-    """A stable argsort. NumPy sorts plain integers several times faster."""
-    return np.sort(keys.astype(np.int64) << 32 | np.arange(len(keys))) & 0xFFFFFFFF
+def _tile(patch: tuple[int, ...]) -> tuple[int, ...]:
+    """The whole blocks that hold a patch wherever in the first it starts, in cells."""
+    units = [BLOCK] * (len(patch) - 1) + [_LANES]
+    return tuple(-(-(w + BLOCK - 1) // unit) * unit for w, unit in zip(patch, units, strict=True))
 
 
-def _entries(stencil: Stencil) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The block, the sample and the weights of every overlap of a patch with a block."""
-    corners, last = np.asarray(stencil.corners), np.asarray(stencil.weights[-1])
-    count, width = last.shape
-    first, offset = np.divmod(corners[:, -1], BLOCK)
-    span = (width + 2 * BLOCK - 2) // BLOCK
-    aligned = np.zeros((count, span * BLOCK), last.dtype)
-    np.put_along_axis(aligned, offset[:, None] + np.arange(width), last, axis=1)
-    samples, step = np.nonzero(np.arange(span) * BLOCK < (offset + width)[:, None])
-
-    stride = stencil.shape[-1] // BLOCK
-    blocks = ((first[samples] + step) % stride).astype(np.int32)[:, None]
-    weights = aligned.reshape(count, span, BLOCK)[samples, step][:, None, :]
-    for axis in reversed(range(len(stencil.shape) - 1)):
-        along = np.asarray(stencil.weights[axis])[samples]
-        nodes = corners[samples, axis, None] + np.arange(along.shape[1], dtype=np.int32)
-        blocks = nodes[:, :, None] % stencil.shape[axis] * stride + blocks[:, None, :]
-        weights = along[:, :, None, None] * weights[:, None, :, :]
-        blocks, weights = blocks.reshape(len(samples), -1), weights.reshape(len(samples), -1, BLOCK)
-        stride *= stencil.shape[axis]
-    return blocks.ravel(), np.repeat(samples, blocks.shape[1]), weights.reshape(-1, BLOCK)
-
-
-def _limits(lengths: np.ndarray) -> np.ndarray:
-    """The tables' lengths, from 0 up: each takes in shorter lists while the padding stays small."""
-    values, counts = np.unique(lengths[lengths > 0], return_counts=True)
-    allowance = 0.025 * lengths.sum()
-    limits, padding = [values[-1]], 0
-    for value, count in zip(values[::-1], counts[::-1], strict=True):
-        padding += count * (limits[-1] - value)
-        if padding > allowance:
-            limits, padding = [*limits, value], 0
-    return np.array([0, *limits[::-1]])
+def _aligned(weights: Array, offsets: np.ndarray, side: int) -> np.ndarray:
+    """Each sample's weights at their place along a tile's side, then a row of zeros."""
+    aligned = np.zeros((len(weights) + 1, side), weights.dtype)
+    np.put_along_axis(aligned[:-1], offsets[:, None] + np.arange(weights.shape[1]), weights, axis=1)
+    return aligned

@@ -14,6 +14,7 @@ from jaxtyping import Array, Complex, Float
 
 from jaxfcg._pytree import Pytree, static
 from jaxfcg._quadrature import cis
+from jaxfcg._runtime import times
 from jaxfcg.nufft.transform import Nufft, along_axes, embed
 
 
@@ -78,5 +79,5 @@ class Toeplitz(Pytree):
         return cls(spectrum.real * (2 / math.prod(lags.shape)))
 
     def __call__(self, image: Complex[Array, "*shape"]) -> Complex[Array, "*shape"]:
-        product = jnp.fft.ifftn(jnp.fft.fftn(image, self.spectrum.shape) * self.spectrum)
+        product = jnp.fft.ifftn(times(jnp.fft.fftn(image, self.spectrum.shape), self.spectrum))
         return product[tuple(slice(n) for n in image.shape)]

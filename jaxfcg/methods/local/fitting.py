@@ -12,9 +12,9 @@ from jaxfcg._pytree import Pytree
 from jaxfcg._runtime import map_in_chunks, take
 from jaxfcg.methods.local.integrals import Target, mean_square, overlap
 from jaxfcg.methods.local.selection import Zone
-from jaxfcg.nufft.tables import LONGEST
 from jaxfcg.spaces import Problem
 
+_LONGEST = 32  # XLA fuses a longer sum with nothing, and stores every product first
 _IN_FLIGHT = 1 << 19  # entries of Gram matrices that are factored at once
 _INSIDE = 0.8  # the share of the samples' range over which the misfit is judged
 
@@ -26,7 +26,13 @@ class Rows(Pytree):
     weights: Inexact[Array, "modes parts length"]
 
     def __call__(self, y: Array) -> Array:
-        parts = jnp.sum(take(y, self.samples) * self.weights, axis=2)
+        if jnp.iscomplexobj(self.weights):
+            terms = take(y, self.samples) * self.weights
+        else:
+            # XLA fuses no gather that is read twice, so each part has its own, of another shape.
+            real, imag = take(y, self.samples).real, take(y[:, None], self.samples)[..., 0].imag
+            terms = lax.complex(real * self.weights, imag * self.weights)
+        parts = terms.sum(axis=2)
         return sum((parts[:, i] for i in range(1, parts.shape[1])), parts[:, 0])
 
 
@@ -64,7 +70,7 @@ def fit(
     items = (modes.astype(dtype), neighbours)
     weights, explained = map_in_chunks(row, items, _IN_FLIGHT // zone.neighbours**2)
     misfit = 1 - explained / mean_square(space, problem.window, dtype)
-    parts = -(-zone.neighbours // LONGEST)
+    parts = -(-zone.neighbours // _LONGEST)
     samples, weights = (
         jnp.pad(table, [(0, 0), (0, -zone.neighbours % parts)]).reshape(len(table), parts, -1)
         for table in (jnp.maximum(neighbours, 0), weights)
