@@ -10,6 +10,7 @@ import re
 import subprocess
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -20,6 +21,8 @@ import jax
 import numpy as np
 from benchmark_entrants import ENTRANTS, Entrant
 from benchmark_problems import Problem
+
+import jaxfcg as fcg
 
 GOAL = 1.5e-3  # iterations stop at this error, or within a fifth of their best if that is larger
 STEPS = (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20)
@@ -159,6 +162,7 @@ def main() -> None:
         name, steps = options.alone
         return run_alone(name, int(steps), benchmark_problems.make(options.problems[0]))
 
+    warnings.simplefilter("ignore", fcg.SamplingWarning)  # Local runs where it should not, too
     names, results = [name for name in ENTRANTS if re.search(options.only, name)], {}
     for name in options.problems:
         problem = benchmark_problems.make(name, options.quick)

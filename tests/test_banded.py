@@ -85,6 +85,15 @@ def test_a_long_interval_errs_as_its_dense_twin(monkeypatch):
         assert name == "logarithmic" or relative(fast[2], twin[2]) < 0.02, name
 
 
+def test_a_long_interval_has_points_that_suit_the_fft():
+    freqs, space = jitter(1200), fcg.Interval(1200)
+    assert space.shape == (2430,) and fcg.Interval(1000).shape == (2001,)
+    data = np.exp(-1j * np.pi * freqs) * (np.sinc(freqs - 0.5) + np.sinc(freqs + 0.5)) / 2
+    result = fcg.solve(fcg.plan(freqs, space), data)
+    assert result.coefficients.shape == (2401,)
+    assert relative(result.values, np.sin(np.pi * np.arange(2430) / 2430)) < 2e-5
+
+
 def test_a_long_row_of_pixels_has_nearly_the_exact_band():
     freqs = jitter(150)[1:]
     plan = fcg.plan(freqs, (300,), fcg.Banded(4))

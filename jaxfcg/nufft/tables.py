@@ -33,7 +33,8 @@ def worthwhile(stencil: Stencil) -> bool:
     tiles = min(count, cells / BLOCK ** len(tile)) + count / _LENGTHS[-1]
     numbers = tiles * (2 * math.prod(tile) + _LENGTHS[-1] * sum(tile))
     small = numbers * stencil.weights[0].dtype.itemsize <= _MOST_BYTES
-    return len(tile) > 1 and small and count * math.prod(stencil.patch) >= max(_LEAST_ENTRIES, cells)
+    busy = count * math.prod(stencil.patch) >= max(_LEAST_ENTRIES, cells)
+    return len(tile) > 1 and small and busy
 
 
 class _Lists(Pytree):

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
+from scipy.fft import next_fast_len
 
 from jaxfcg import _checks, _memory
 from jaxfcg._pytree import static
@@ -28,7 +29,8 @@ class Interval(Space):
     Attributes:
         m: The highest mode. For 2n + 1 samples that reach ±n cycles per interval, take m = n.
         bounds: The interval's ends.
-        size: N, the number of equally spaced `points`. At least 2m + 1, which is the default.
+        size: N, the number of equally spaced `points`: at least 2m + 1, which is the default.
+            Above m = 1,000 the default is rounded up to a product of 2, 3 and 5, for the FFT.
 
     Examples:
         >>> Interval(m=1, bounds=(2, 3), size=4).points.tolist()
@@ -60,7 +62,8 @@ class Interval(Space):
     @property
     def shape(self) -> tuple[int, ...]:  # type: ignore[override]
         """The shape of values on `points`."""
-        return (self.size or 2 * self.m + 1,)
+        least = 2 * self.m + 1
+        return (self.size or (least if self.m <= 1000 else next_fast_len(least, real=True)),)
 
     @property
     def fov(self) -> tuple[float, ...]:  # type: ignore[override]
