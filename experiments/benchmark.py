@@ -138,6 +138,9 @@ def plot(results: dict[str, dict[str, dict[str, Any]]], path: Path) -> None:
                 style = {"color": colours[name.split()[0]], "marker": marker, "linestyle": ""}
                 (handles[name],) = axes.loglog(1e3 * row["apply"], row["error"], **style)
         axes.set(title=problem, xlabel="time to apply, ms", ylabel="error")
+        xlim, ylim = (np.log10(limits) for limits in (axes.get_xlim(), axes.get_ylim()))
+        axes.set_xlim(10 ** np.floor(xlim[0]), 10 ** np.ceil(xlim[1]))
+        axes.set_ylim(10 ** np.floor(ylim[0]), 10 ** np.ceil(ylim[1]))
         axes.tick_params(which="minor", labelbottom=False, labelleft=False)
         axes.grid(alpha=0.3)
     for axes in panels[len(shown) :]:
