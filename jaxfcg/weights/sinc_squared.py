@@ -14,6 +14,7 @@ from jaxfcg.spaces.interval import MOST_DENSE
 from jaxfcg.windows import Exponential
 
 _STEPS = 10
+_HASTE = 1.8  # in 2D and 3D, the power of the divisor in all steps but the first and last; below 2
 # By dimension: the patch entries in a transform, above which all steps but the last are rough.
 _COSTLY = 3e6, 3e7, 3e7
 _ROUGH = 1e-2, 1.25  # their tolerance and oversampling
@@ -25,9 +26,11 @@ def optimal_weights(problem: Problem) -> Array:
     samples, ndim = problem.freqs.shape
     weights = problem.live.astype(problem.freqs.dtype)
     exact = _convolution(problem, problem.tolerance, 2.0)
+    powers = [1.0, *[_HASTE if ndim > 1 else 1.0] * (_STEPS - 2), 1.0]
     if samples * choose_kernel(problem.tolerance, 2.0, ndim).width ** ndim < _COSTLY[ndim - 1]:
-        return _iterate(exact, weights, _STEPS)
-    return _iterate(exact, _iterate(_convolution(problem, *_ROUGH), weights, _STEPS - 1), 1)
+        return _iterate(exact, weights, powers)
+    rough = _iterate(_convolution(problem, *_ROUGH), weights, powers[:-1])
+    return _iterate(exact, rough, powers[-1:])
 
 
 @jax.jit
@@ -39,13 +42,13 @@ def shared_by_trust(problem: Problem, weights: Array) -> Array:
     return weights * problem.trust * total / jnp.where(trusted > 0, trusted, 1)
 
 
-def _iterate(convolve: Callable[[Array], Array], weights: Array, steps: int) -> Array:
-    def step(weights: Array, _: None) -> tuple[Array, None]:
+def _iterate(convolve: Callable[[Array], Array], weights: Array, powers: list[float]) -> Array:
+    def step(weights: Array, power: Array) -> tuple[Array, None]:
         # The exact sum is at least the sample's own weight; the floor only guards against error.
         density = jnp.maximum(convolve(weights), weights / 2)
-        return weights / jnp.where(weights > 0, density, 1), None
+        return weights / jnp.where(weights > 0, density, 1) ** power, None
 
-    return lax.scan(step, weights, length=steps)[0]
+    return lax.scan(step, weights, jnp.array(powers, weights.dtype))[0]
 
 
 def _convolution(problem: Problem, tolerance: float, oversampling: float) -> Callable:
