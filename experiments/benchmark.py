@@ -107,15 +107,19 @@ def run_alone(name: str, steps: int, problem: Problem) -> None:
     print(int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024e-9)
 
 
+def ratio(rows: dict[str, dict[str, Any]], name: str) -> float:
+    unit = rows.get(UNIT.get(ENTRANTS[name].task, "ducc0 adjoint"), {"apply": np.nan})
+    return rows[name]["apply"] / unit["apply"]
+
+
 def table(rows: dict[str, dict[str, Any]]) -> str:
     lines = ["| | error | apply, ms | × ducc0 | set-up, s | compile, s | GB |", "|---" * 7 + "|"]
     for name, row in rows.items():
-        unit = rows.get(UNIT.get(ENTRANTS[name].task, "ducc0 adjoint"), {"apply": np.nan})
         cells = [
             name + (f" ({row['steps']})" if "steps" in row else ""),
             f"{row['error']:.1e}" if "error" in row else "",
             f"{1e3 * row['apply']:.3g}" if row["apply"] < 1 else f"{1e3 * row['apply']:.0f}",
-            f"{row['apply'] / unit['apply']:.2f}",
+            f"{ratio(rows, name):.2f}",
             f"{row['setup']:.2f}",
             f"{row['compile']:.1f}",
             f"{row['memory']:.2f}" if "memory" in row else "",

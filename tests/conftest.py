@@ -10,6 +10,13 @@ jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _quick_compiler(request):
+    """Compiling takes most of the time. The numerical core, and new processes, get all of it."""
+    core = request.module.__name__ in ("test_nufft", "test_paper", "test_images", "test_inputs")
+    jax.config.update("jax_disable_most_optimizations", not core)
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of reference and measured data, which is not part of the project."""
