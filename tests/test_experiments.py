@@ -1,4 +1,4 @@
-"""The scripts behind the pages on accuracy and speed run, and report sane errors on tiny problems."""
+"""The benchmark and the scaling script run, and report sane errors on tiny problems."""
 
 import json
 import runpy
