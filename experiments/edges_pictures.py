@@ -67,9 +67,9 @@ def maps(folder: Path) -> Figure:
     phantom = fcg.edges.edge_map(plan, fcg.signals.shepp_logan.samples(freqs))
     panels = {"Radial phantom (square root)": np.sqrt(phantom).T[::-1]}
     if folder.is_dir():
-        scan = fcg.io.read(folder / "spiral_mri_2d/converted_ismrmrd.h5")
-        coils = fcg.edges.edge_map(fcg.plan(scan.freqs, scan.space, dtype=np.float32), scan.data)
-        panels["Spiral scan, 20 coils"] = np.linalg.norm(coils, axis=0)
+        scan = fcg.io.read(folder / "epr_bone_2d/bone.npz", shape=320, fov="3.68cm")
+        plan = fcg.plan(scan.freqs, scan.space, dtype=np.float32)
+        panels["A finger bone, ε = 0.04"] = fcg.edges.edge_map(plan, scan.data, epsilon=0.04)
     figure = Figure(figsize=(3.6 * len(panels), 3.8), layout="constrained")
     for axes, title in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
         axes.imshow(panels[title], cmap="gray")
