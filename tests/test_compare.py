@@ -34,15 +34,19 @@ def test_every_method_runs_and_the_held_out_residual_is_that_of_a_plan_without_t
     np.savez("in.npz", freqs=FREQS, data=data)
     text, rows = table(capsys, "in.npz --modes 16")
     assert list(rows) == ["frame", "gridding", "banded", "local"]
-    assert "holding out 8 of 81" in text and Path("compare.png").read_bytes().startswith(b"\x89PNG")
+    assert "of 81 samples, in 10 turns" in text and Path("compare.png").read_bytes().startswith(
+        b"\x89PNG"
+    )
     assert rows["frame"][0] < rows["banded"][0] < rows["gridding"][0]
 
     space = fcg.Interval(16)
     areas = np.asarray(fcg.density(FREQS, space))
-    held = np.isin(np.arange(81), np.flatnonzero(areas < 0.7)[5::10])
-    plan = fcg.plan(FREQS, space, fcg.Gridding(), sample_weights=~held)
-    misfit = np.asarray(fcg.forward(plan, fcg.reconstruct(plan, data))) - data
-    areas = areas * held
+    misfit = np.zeros(81, complex)
+    for turn in range(10):
+        held = np.isin(np.arange(81), np.flatnonzero(areas < 0.7)[turn::10])
+        plan = fcg.plan(FREQS, space, fcg.Gridding(), sample_weights=~held)
+        misfit[held] = (np.asarray(fcg.forward(plan, fcg.reconstruct(plan, data))) - data)[held]
+    areas = areas * (areas < 0.7)
     expected = np.sqrt(areas @ abs(misfit) ** 2 / (areas @ abs(data) ** 2))
     assert rows["gridding"][0] == pytest.approx(expected, rel=0.01)
 

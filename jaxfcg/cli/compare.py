@@ -3,7 +3,7 @@
 import dataclasses
 import time
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import jax
 import numpy as np
@@ -16,7 +16,8 @@ from jaxfcg.io import Samples, _reading
 
 _SPARE = 0.7  # a sample that stands for less of a Nyquist cell than this can be held out
 _EVERY = 10  # one in so many of those is
-_LEAST = 4  # held-out samples that a residual needs
+_LEAST = 40  # spare samples that a residual needs
+_ENOUGH = 500  # up to this many, each share is held out in turn: a few samples say little
 
 
 @dataclasses.dataclass
@@ -81,9 +82,10 @@ def command(
     plots.check(out, samples.files)
     gridding = Recipe("gridding", support=recipes.support, precision=recipes.precision)
     areas = np.asarray(gridding.plan(samples).weights)
-    held = _held_out(samples, areas)
-    if held.any():
-        print(f"holding out {held.sum():,} of {held.size:,} samples")
+    folds = _folds(samples, areas)
+    if folds:
+        turns = f", in {len(folds)} turns" if len(folds) > 1 else ""
+        print(f"holding out {np.sum(folds):,} of {areas.size:,} samples{turns}")
     else:
         print("none is held out: too few samples lie closer together than the Nyquist spacing")
 
@@ -91,7 +93,7 @@ def command(
     outcomes, faults = {}, []
     for name, recipe in chosen.items():
         try:
-            outcomes[name] = found = _run(recipe, samples, areas, held)
+            outcomes[name] = found = _run(recipe, samples, areas, folds)
         except (ValueError, MemoryError) as fault:
             print(f"{name:<10}failed: {fault}")
             faults.append(fault)
@@ -130,32 +132,37 @@ def _one_item(frame: Samples) -> Samples:
     return dataclasses.replace(frame, data=items[strongest], axes=("coil",))
 
 
-def _held_out(samples: Samples, areas: np.ndarray) -> np.ndarray:
-    """A share of the samples that their neighbours can stand in for."""
+def _folds(samples: Samples, areas: np.ndarray) -> list[np.ndarray]:
+    """Masks of shares of the samples that their neighbours can stand in for."""
     cells = areas.ravel() * np.prod(samples.space.fov)
     spare = np.flatnonzero((cells > 0) & (cells < _SPARE))
-    held = np.zeros(areas.shape, bool)
-    if len(spare) >= _LEAST * _EVERY and cells[spare].sum() >= 0.02 * cells.sum():
-        if samples.space.ndim == 1:  # at equal steps, so that no gap is wide
-            spare = spare[np.argsort(samples.freqs.ravel()[spare])]
-        else:
-            spare = np.random.default_rng(0).permutation(spare)
-        held.flat[spare[_EVERY // 2 :: _EVERY]] = True
-    return held
+    if len(spare) < _LEAST or cells[spare].sum() < 0.02 * cells.sum():
+        return []
+    if samples.space.ndim == 1:  # at equal steps, so that no gap is wide
+        spare = spare[np.argsort(samples.freqs.ravel()[spare])]
+    else:
+        spare = np.random.default_rng(0).permutation(spare)
+    share = np.full(areas.shape, -1)
+    share.flat[spare] = np.arange(len(spare)) % _EVERY
+    # In 1D a handful of samples hold most of the energy, however many there are.
+    every = samples.space.ndim == 1 or len(spare) <= _ENOUGH
+    return [share == turn for turn in range(_EVERY if every else 1)]
 
 
-def _run(recipe: Recipe, samples: Samples, areas: np.ndarray, held: np.ndarray) -> Outcome:
-    """Both plans get weights, so that the first run compiles the code for the one that is timed."""
+def _run(recipe: Recipe, samples: Samples, areas: np.ndarray, folds: list[np.ndarray]) -> Outcome:
+    """All plans get weights, so that the first run compiles the code for the one that is timed."""
     trust = np.ones(areas.shape) if samples.weights is None else samples.weights
 
-    def residual(plan: fcg.Plan, values: jax.Array, where: np.ndarray) -> float:
+    def residual(predicted: Any, where: np.ndarray) -> float:
         root, data = np.sqrt(areas * where, dtype=float), samples.data
-        misfit = np.linalg.norm(root * (np.asarray(fcg.forward(plan, values)) - data))
+        misfit = np.linalg.norm(root * (np.asarray(predicted) - data))
         return float(misfit / (np.linalg.norm(root * data) or 1))
 
-    plan = recipe.plan(dataclasses.replace(samples, weights=np.where(held, 0, trust)))
-    values = jax.block_until_ready(fcg.reconstruct(plan, samples.data))
-    held_out = residual(plan, values, held) if held.any() else None
+    predicted = np.zeros(samples.data.shape, complex)
+    for held in folds or [np.zeros(areas.shape, bool)]:
+        plan = recipe.plan(dataclasses.replace(samples, weights=np.where(held, 0, trust)))
+        predicted += held * np.asarray(fcg.forward(plan, fcg.reconstruct(plan, samples.data)))
+    held_out = residual(predicted, np.sum(folds, axis=0)) if folds else None
 
     start = time.perf_counter()
     plan = jax.block_until_ready(recipe.plan(dataclasses.replace(samples, weights=trust)))
@@ -166,12 +173,11 @@ def _run(recipe: Recipe, samples: Samples, areas: np.ndarray, held: np.ndarray) 
     run = time.perf_counter() - start
     if not np.isfinite(values).all():
         raise ValueError("the result overflowed; use --precision double, or rescale the data")
-    return Outcome(np.asarray(values), held_out, residual(plan, values, trust > 0), set_up, run)
+    fitted = residual(fcg.forward(plan, values), trust > 0)
+    return Outcome(np.asarray(values), held_out, fitted, set_up, run)
 
 
 def _caption(name: str, found: Outcome) -> str:
-    kind, residual = (
-        ("fitted", found.fitted) if found.held_out is None else ("held-out", found.held_out)
-    )
+    held_out = "" if found.held_out is None else f"held-out {found.held_out:.1e}, "
     times = f"set-up {found.set_up:.2f} s, run {1000 * found.run:,.1f} ms"
-    return f"{name}\n{kind} residual {residual:.2e}\n{times}"
+    return f"{name}\n{held_out}fitted {found.fitted:.1e}\n{times}"
