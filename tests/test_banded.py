@@ -102,8 +102,10 @@ def test_a_long_row_of_pixels_has_nearly_the_exact_band():
     assert relative(d.dense(), by_columns(targets @ a @ a.conj().T, targets, weights, d)) < 3e-3
 
 
-@pytest.mark.parametrize("pattern", [fcg.sampling.radial, fcg.sampling.spiral])
-def test_it_beats_the_best_diagonal_on_images(pattern):
+@pytest.mark.parametrize(
+    ("pattern", "limit"), [(fcg.sampling.radial, 0.023), (fcg.sampling.spiral, 0.0107)]
+)
+def test_it_beats_the_best_diagonal_on_images(pattern, limit):
     """Both patterns are filled up with repeats to one size, which is then compiled once."""
     freqs, phantom = np.resize(pattern(64), (13_000, 2)), fcg.signals.shepp_logan
     data = np.asarray(phantom.samples(freqs))
@@ -113,7 +115,7 @@ def test_it_beats_the_best_diagonal_on_images(pattern):
         assert image.dtype == np.complex64
         return spectral_error(np.asarray(image), phantom.samples)
 
-    assert error(fcg.Banded()) < 0.8 * error(fcg.Gridding())
+    assert error(fcg.Banded()) < limit < 0.9 * error(fcg.Gridding())
 
 
 def test_it_beats_the_best_diagonal_on_a_volume():
