@@ -130,6 +130,13 @@ def test_frequencies_beyond_the_band_are_refused(freqs, advice):
         fcg.plan(freqs, SHAPE)
 
 
+def test_no_absurd_remedy_is_offered():
+    with pytest.raises(ValueError, match=r"check their units, or use fov=[^x×]*$"):
+        fcg.plan(1000 * SPOKES, SHAPE)
+    with pytest.warns(fcg.SamplingWarning, match="all zero"):
+        fcg.plan(0 * SPOKES, SHAPE, fcg.Gridding())
+
+
 def test_a_sliver_of_the_band_warns_and_traced_frequencies_never_wrap_in_silence():
     with pytest.warns(fcg.SamplingWarning, match="sliver.*cycles per pixel"):
         fcg.plan(SPOKES / 15, SHAPE, fcg.Gridding())

@@ -28,6 +28,7 @@ _AS_OPTIONS: dict[str, Any] = {  # the library's remedies, in the words of the c
     r"\bfov=": "--fov ",
     r'support="disc"': "--support disc",
     "divide them by 2π": "add --units radians",
+    r"^(ridge|steps|r|q|neighbours|tolerance|oversampling|trials)\b(?= must)": r"--\1",
     r"\b(raise|lower) m\b": r"\1 --modes",
 }
 
@@ -64,7 +65,8 @@ def run(commands: dict[str, str], args: list[str]) -> int:
 def _explain(error: Exception, chosen: list[str]) -> str:
     if hasattr(error, "format_message"):
         command = " ".join(["jaxfcg", *chosen, "--help"])
-        return f"{error.format_message().rstrip('.')}; see `{command}`"
+        message = error.format_message().replace("Value error, ", "").rstrip(".")
+        return f"{message}; see `{command}`"
     if isinstance(error, OSError) and error.strerror:
         where = f"{error.filename}: " if error.filename else ""
         return f"{where}{error.strerror}; check the path, its permissions and the free space"

@@ -44,7 +44,9 @@ def _draw(axes: np.ndarray, study: Study) -> str:
         column = {name: np.array([row[name] for row in curve]) for name in curve[0]}
         notes = [literal(w, 60) for w, same in zip(words[index], shared, strict=True) if not same]
         if np.isfinite(fit["rate"]):
-            notes.append("rate {rate:.2f} ({low:.2f} to {high:.2f})".format(**fit))
+            notes.append("rate {rate:.2f}".format(**fit))
+        if np.isfinite([fit["low"], fit["high"]]).any():
+            notes[-1] += " ({low:.2f} to {high:.2f})".format(**fit)
         if column["failed"].any():
             notes.append(f"{column['failed'].sum()} FAILED")
         style = {"color": f"C{index % 10}", "marker": _MARKERS[index // 10 % 5], "markersize": 4}

@@ -12,6 +12,7 @@ from jaxfcg.spaces.base import Space
 
 _FAR = 1.5  # times the band's half-width: leaves room for the corners of a rotated square
 _SLIVER = 1 / 8
+_PLAUSIBLE = 50  # a larger factor on the band is a slip of units, not of the number of pixels
 
 
 def check(space: Space, freqs: Array, live: Array | None) -> None:
@@ -47,6 +48,8 @@ def check(space: Space, freqs: Array, live: Array | None) -> None:
 def _suggest(space: Space, low: np.ndarray, high: np.ndarray) -> str:
     shape, fov = np.array(space.shape), np.array(space.fov)
     reach = np.maximum(np.maximum(-low, high), 1e-300)
+    if not (low.any() or high.any()):
+        return "they are all zero: check that the right array was given"
     if np.any((low > 0.2 * (high - low)) | (high < -0.2 * (high - low))):
         middle = np.abs(low + high) / 2 / fov
         return (
@@ -61,11 +64,11 @@ def _suggest(space: Space, low: np.ndarray, high: np.ndarray) -> str:
     fill = np.max(reach / (shape / 2))
     if 0.8 <= fill / (2 * np.pi) <= 1.1:
         return "they look like radians, not cycles: if so, divide them by 2π"
-    fitting = _by(2 * np.ceil(np.minimum(reach, 1e15)).astype(int))
-    return (
-        f"freqs are in cycles per unit of fov: check their units, or use "
-        f"fov={_numbers(fov / fill)}, or {fitting} pixels"
-    )
+    fitting = _numbers(fov / fill)
+    remedy = f"freqs are in cycles per unit of fov: check their units, or use fov={fitting}"
+    if not 1 / _PLAUSIBLE < fill < _PLAUSIBLE:
+        return remedy
+    return f"{remedy}, or {_by(2 * np.ceil(reach).astype(int))} pixels"
 
 
 def _by(shape: Any) -> str:

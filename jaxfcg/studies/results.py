@@ -94,7 +94,9 @@ class Study:
             cells = [[format(rows[i][c], style) for c, style in columns.items()] for i in indices]
             widths = [max(map(len, column)) + 2 for column in zip(titles, *cells, strict=True)]
             lines += ["".join(map(str.rjust, row, widths)) for row in (titles, *cells)]
-            if not math.isnan(fit["rate"]):
+            if math.isinf(fit["low"]) and math.isinf(fit["high"]):
+                lines.append(f"  rate {fit['rate']:.2f}; an interval needs more sizes or trials")
+            elif not math.isnan(fit["rate"]):
                 lines.append(
                     "  rate {rate:.2f}, 95% interval {low:.2f} to {high:.2f}".format(**fit)
                 )
