@@ -1,6 +1,7 @@
 """ISMRMRD and UVFITS, in files that their own libraries wrote."""
 
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import h5py
@@ -27,7 +28,7 @@ Y = np.arange(72).reshape(2, 4, 9) * (1 + 2j)
 
 
 def scan(path, *acquisitions):
-    with ismrmrd.Dataset(str(path)) as file:
+    with closing(ismrmrd.Dataset(str(path))) as file:
         file.write_xml_header(HEADER)
         for acquisition in acquisitions:
             file.append_acquisition(acquisition)
