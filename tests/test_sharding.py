@@ -98,7 +98,8 @@ def measure():
 
 @pytest.fixture(scope="module")
 def measured():
-    command = [sys.executable, "-W", "error", __file__]
+    old_typer = "ignore:'click.:DeprecationWarning"
+    command = [sys.executable, "-W", "error", "-W", old_typer, __file__]
     return json.loads(subprocess.check_output(command, timeout=600))
 
 
