@@ -9,15 +9,11 @@ import typer
 
 import jaxfcg as fcg
 from jaxfcg import plots, tuning
-from jaxfcg.cli.options import Inputs, Recipe
+from jaxfcg.cli.options import Inputs, Recipe, _option
 from jaxfcg.io import _planned, _reading, saved
 from jaxfcg.io._atomic import check_target
 from jaxfcg.tuning.examples import replanned
 from jaxfcg.tuning.shapes import KINDS
-
-
-def _option(metavar: str, help: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=help, show_default=False)
 
 
 def command(
