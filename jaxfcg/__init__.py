@@ -3,8 +3,8 @@
 from importlib import metadata
 
 from jaxfcg import edges, interop, io, sampling, signals, studies, tuning, windows
-from jaxfcg._checks import SamplingWarning
 from jaxfcg.assessment import Assessment, assess
+from jaxfcg.core.checks import SamplingWarning
 from jaxfcg.io.saved import load, save
 from jaxfcg.matrices import density, omega, psi
 from jaxfcg.methods import Banded, Compensation, Frame, Gridding, Local

@@ -10,12 +10,12 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Complex, Float
 
-from jaxfcg import _checks
-from jaxfcg._quadrature import cis
+from jaxfcg.core import checks
 from jaxfcg.methods import Frame, Solver
 from jaxfcg.methods.local.integrals import overlap
 from jaxfcg.planning import Plan, check_plan
 from jaxfcg.spaces import Grid, Problem, Series
+from jaxfcg.special.quadrature import cis
 from jaxfcg.windows import Exponential
 
 _RIDGE = 0.03  # for a `Frame` that would choose by the data
@@ -74,9 +74,9 @@ def assess(plan: Plan, *, ridge: float | None = None, trials: int = 8) -> Assess
         >>> round(report.noise_gain, 2), report.coverage
         (1.0, 1.0)
     """
-    if _checks.is_traced(check_plan(plan), ridge):
+    if checks.is_traced(check_plan(plan), ridge):
         raise TypeError("assess works on the host; call it outside jit, vmap and grad")
-    trials, problem = _checks.count("trials", trials), plan._problem
+    trials, problem = checks.count("trials", trials), plan._problem
     solver, ridge = _at_ridge(plan, ridge)
     shape, rng = plan.space._modes(plan.space.shape), np.random.default_rng(0)
     modes = np.indices(shape).reshape(len(shape), -1).T - np.array(shape) // 2
@@ -88,7 +88,7 @@ def assess(plan: Plan, *, ridge: float | None = None, trials: int = 8) -> Assess
     judged[np.argmin(gaps)] = True
 
     def result(y: Array | np.ndarray) -> np.ndarray:
-        return np.asarray(_values(solver, problem, y.astype(_checks.complex_dtype(problem.freqs))))
+        return np.asarray(_values(solver, problem, y.astype(checks.complex_dtype(problem.freqs))))
 
     trust, within = np.asarray(problem.trust), modes[judged].astype(plan.dtype)
     errors, powers = [], []
@@ -160,7 +160,7 @@ def _transform(parts: Array, u: Float[Array, "n d"]) -> Complex[Array, " n"]:
         size = value * volume * jnp.prod(axes) * overlap(ball, list(2 * axes[:, None] * u.T))
         return total + size.astype(total.dtype) * cis(-(u @ centre)), None
 
-    return lax.scan(add, jnp.zeros(len(u), _checks.complex_dtype(u)), parts)[0]
+    return lax.scan(add, jnp.zeros(len(u), checks.complex_dtype(u)), parts)[0]
 
 
 def _gaps(points: np.ndarray, modes: np.ndarray) -> Float[np.ndarray, " K"]:

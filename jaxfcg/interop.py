@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxfcg import _checks
+from jaxfcg.core import checks
 from jaxfcg.matrices import density
 from jaxfcg.operators import adjoint, forward
 from jaxfcg.planning import Plan, check_plan
@@ -66,7 +66,7 @@ def register_with_mrinufft() -> None:
 
 def _mrinufft_density(traj: Any, shape: tuple[int, ...], **options: Any) -> np.ndarray:
     """One weight a sample, for a trajectory in cycles or radians per pixel."""
-    traj = np.asarray(_checks.numbers("traj", traj, real=True))
+    traj = np.asarray(checks.numbers("traj", traj, real=True))
     # This is mri-nufft's own rule. Its `flat_traj` would also warn, and move +½ to −½.
     in_radians = np.abs(traj).max(initial=0) > 0.5 + 1e-4
     per_pixel = traj.reshape(-1, traj.shape[-1]) / (2 * np.pi if in_radians else 1)

@@ -7,7 +7,8 @@ import jax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float
 
-from jaxfcg import _checks, _inputs
+from jaxfcg import inputs
+from jaxfcg.core import checks
 from jaxfcg.nufft.kernel import check_tolerance
 from jaxfcg.spaces import Series, Space, as_space
 from jaxfcg.weights import KINDS, density_weights
@@ -68,8 +69,8 @@ def density(
         >>> density([0.0, 1.0, 3.0, 3.0], Interval(m=3), "trapezoid").tolist()
         [1.0, 1.5, 1.0, 1.0]
     """
-    _checks.choice("kind", kind, KINDS)
-    problem, _ = _inputs.pose(
+    checks.choice("kind", kind, KINDS)
+    problem, _ = inputs.pose(
         freqs,
         as_space(space),
         Exponential() if window is None else as_window(window),
@@ -83,8 +84,8 @@ def density(
 
 def _matrix(freqs: ArrayLike, space: _Space, window: _Window, sign: int, power: int) -> Array:
     space, window = as_space(space), Exponential() if window is None else as_window(window)
-    problem, units = _inputs.pose(freqs, space, window, sign=sign, check_band=False)
+    problem, units = inputs.pose(freqs, space, window, sign=sign, check_band=False)
     series, origin = Series.of(space, window), [-space._origin] * space.ndim
-    rows = space._matrix(problem, power).astype(_checks.complex_dtype(problem.freqs))
+    rows = space._matrix(problem, power).astype(checks.complex_dtype(problem.freqs))
     rows = jax.vmap(lambda row: series.shifted(row.reshape(series.shape), origin).ravel())(rows)
     return rows if units.phase is None else units.phase[:, None] * rows

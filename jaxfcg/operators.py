@@ -8,8 +8,9 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex
 
-from jaxfcg import _checks, _inputs
-from jaxfcg._batching import over_batch
+from jaxfcg import inputs
+from jaxfcg.core import checks
+from jaxfcg.core.batching import over_batch
 from jaxfcg.planning import Plan, check_plan
 
 
@@ -41,10 +42,10 @@ def evaluate(plan: Plan, coefficients: ArrayLike, x: ArrayLike) -> Complex[Array
     Outside the space's bounds or support the result is zero.
     """
     c = _checked(plan, "coefficients", coefficients)
-    flat, shape = _inputs.coordinates("x", x, plan.space)
+    flat, shape = inputs.coordinates("x", x, plan.space)
     centre, fov = np.array([plan.space.centre]), np.array([plan.space.fov])
-    if _checks.is_traced(flat):
-        centre, fov = (v.astype(_checks.real_dtype(flat)) for v in (centre, fov))
+    if checks.is_traced(flat):
+        centre, fov = (v.astype(checks.real_dtype(flat)) for v in (centre, fov))
     s = (flat - centre) / fov
     wave: Any = None
     if any(plan.space.carrier):
@@ -60,8 +61,8 @@ def _checked(plan: Plan, name: str, value: ArrayLike) -> Array:
         "data": (plan.sample_shape, "the samples in freqs"),
         "coefficients": (plan._solver.series.shape, "this plan's coefficients"),
     }[name]
-    array = _inputs.batch_of(name, value, shape, plan.dtype, what)
-    _checks.finite(name, array)
+    array = inputs.batch_of(name, value, shape, plan.dtype, what)
+    checks.finite(name, array)
     dtype = np.result_type(plan.dtype, np.complex64)
     return array if array.dtype == dtype else jnp.asarray(array, dtype)
 

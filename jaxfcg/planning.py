@@ -10,11 +10,12 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Int
 
-from jaxfcg import _checks, _inputs
-from jaxfcg._batching import over_batch
-from jaxfcg._pytree import Pytree
-from jaxfcg.linalg.scaling import relative_norm
+from jaxfcg import inputs
+from jaxfcg.core import checks
+from jaxfcg.core.batching import over_batch
+from jaxfcg.core.pytree import Pytree
 from jaxfcg.methods import Compensation, Frame, Method, Solver
+from jaxfcg.solvers.scaling import relative_norm
 from jaxfcg.spaces import Problem, Space, Units, as_space
 from jaxfcg.windows import Window, as_window
 
@@ -126,9 +127,9 @@ def plan(
     space, method = as_space(space), Frame() if method is None else method
     if not isinstance(method, Method):
         raise TypeError(f"method must be an object such as Frame() or Gridding(), got {method!r}")
-    given = _checks.numbers("freqs", freqs)
+    given = checks.numbers("freqs", freqs)
     samples = given.size // space.ndim
-    problem, units = _inputs.pose(
+    problem, units = inputs.pose(
         given,
         space,
         method._window(None if window is None else as_window(window), space, samples),
@@ -137,7 +138,7 @@ def plan(
         tolerance=method.tolerance,
         dtype=dtype,
     )
-    kept = jnp.array(given, _checks.real_dtype(given))
+    kept = jnp.array(given, checks.real_dtype(given))
     return Plan(kept, method, problem, units, method._prepare(problem))
 
 
@@ -180,13 +181,13 @@ def check_plan(plan: Any) -> Plan:
 
 def _from_data(plan: Plan, data: ArrayLike, part: str | None) -> Any:
     shape = check_plan(plan).sample_shape
-    data = _inputs.batch_of("data", data, shape, plan.dtype, "the samples in freqs")
+    data = inputs.batch_of("data", data, shape, plan.dtype, "the samples in freqs")
     result = _solve(plan, data, part)  # runs while the data are checked
     trust = plan._problem.sample_weights
-    if not _checks.is_traced(trust) and not _checks.all_finite(data):
+    if not checks.is_traced(trust) and not checks.all_finite(data):
         live = True if trust is None else np.asarray(trust).reshape(shape) > 0
         remedy = "remove those samples, or flag them with sample_weights=0"
-        _checks.finite("data", np.where(live, data, 0), remedy)
+        checks.finite("data", np.where(live, data, 0), remedy)
     return result
 
 
@@ -194,7 +195,7 @@ def _from_data(plan: Plan, data: ArrayLike, part: str | None) -> Any:
 def _solve(plan: Plan, data: Array, part: str | None) -> Any:
     def one(plan: Plan, data: Array) -> Any:
         problem, units, solver = plan._problem, plan._units, plan._solver
-        y = units.unrotate(data.ravel().astype(_checks.complex_dtype(problem.freqs)))
+        y = units.unrotate(data.ravel().astype(checks.complex_dtype(problem.freqs)))
         if problem.sample_weights is not None:
             y = jnp.where(problem.live, y, 0)
         estimate, scale = solver(y), 1 / plan.space._volume

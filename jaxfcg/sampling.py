@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxfcg import _checks
+from jaxfcg.core import checks
 
 __all__ = ["cartesian", "jittered", "logarithmic", "radial", "spiral"]
 
@@ -21,7 +21,7 @@ def jittered(n: int, theta: float | Array = 0.25, key: Any = 0) -> Float[Array, 
         >>> jittered(2, theta=0.0).tolist()
         [-2.0, -1.0, 0.0, 1.0, 2.0]
     """
-    n, theta = _checks.count("n", n), _checks.scalar("theta", theta, least=0)
+    n, theta = checks.count("n", n), checks.scalar("theta", theta, least=0)
     key = jnp.asarray(key)
     if key.ndim == 0 and jnp.issubdtype(key.dtype, jnp.integer):
         key = jax.random.key(key)
@@ -31,14 +31,14 @@ def jittered(n: int, theta: float | Array = 0.25, key: Any = 0) -> Float[Array, 
 
 def logarithmic(n: int, v: float | Array = 1.0) -> Float[Array, " 2*n+1"]:
     """n frequencies spaced logarithmically from 10^−v to n, their negatives, and zero."""
-    n, v = _checks.count("n", n, 2), _checks.scalar("v", v, above=0)
+    n, v = checks.count("n", n, 2), checks.scalar("v", v, above=0)
     half = jnp.logspace(-v, np.log10(n), n)
     return jnp.concatenate([-half[::-1], jnp.zeros(1, half.dtype), half])
 
 
 def cartesian(shape: tuple[int, ...]) -> Float[Array, "*shape d"]:
     """The frequencies of the centred FFT of an image of this shape."""
-    axes = [np.arange(n, dtype=float) - n // 2 for n in (_checks.count("shape", n) for n in shape)]
+    axes = [np.arange(n, dtype=float) - n // 2 for n in (checks.count("shape", n) for n in shape)]
     return jnp.asarray(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1))
 
 
@@ -47,8 +47,8 @@ def radial(size: int, spokes: int | None = None) -> Float[Array, "spokes 2*size 
 
     Left out, `spokes` is the number that meets the Nyquist rate at the rim, π/2 · `size`.
     """
-    size = _checks.count("size", size)
-    spokes = int(np.pi * size / 2) + 1 if spokes is None else _checks.count("spokes", spokes)
+    size = checks.count("size", size)
+    spokes = int(np.pi * size / 2) + 1 if spokes is None else checks.count("spokes", spokes)
     golden_ratio = (1 + np.sqrt(5)) / 2
     return _polar(
         np.arange(-size, size)[None] / 2, np.arange(spokes)[:, None] * np.pi / golden_ratio
@@ -60,8 +60,8 @@ def spiral(size: int, arms: int = 16, oversampling: float = 1.2) -> Float[Array,
 
     Neighbouring arms pass 1/`oversampling` cycles apart.
     """
-    size, arms = _checks.count("size", size), _checks.count("arms", arms)
-    pitch = arms / (2 * np.pi * _checks.scalar("oversampling", oversampling, above=0))
+    size, arms = checks.count("size", size), checks.count("arms", arms)
+    pitch = arms / (2 * np.pi * checks.scalar("oversampling", oversampling, above=0))
     angle = np.linspace(0, size / 2 / pitch, 1 << 16)
     length = pitch / 2 * (angle * np.hypot(1, angle) + np.arcsinh(angle))
     angle = np.interp(np.arange(0, length[-1], 0.5), length, angle)[None]

@@ -11,10 +11,10 @@ from jax.tree_util import Partial
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
-from jaxfcg import _checks
-from jaxfcg._bessel import jinc
-from jaxfcg._pytree import Pytree, static
-from jaxfcg._quadrature import fourier_integrals
+from jaxfcg.core import checks
+from jaxfcg.core.pytree import Pytree, static
+from jaxfcg.special.bessel import jinc
+from jaxfcg.special.quadrature import fourier_integrals
 
 __all__ = [
     "Phantom",
@@ -51,10 +51,10 @@ class Signal(Pytree):
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise TypeError(f"function must be callable, got {self.function!r}")
-        breaks = tuple(_checks.scalar("breaks", b) for b in self.breaks)
-        if len(breaks) < 2 or not (_checks.is_traced(breaks) or np.all(np.diff(breaks) > 0)):
+        breaks = tuple(checks.scalar("breaks", b) for b in self.breaks)
+        if len(breaks) < 2 or not (checks.is_traced(breaks) or np.all(np.diff(breaks) > 0)):
             raise ValueError(f"breaks must ascend and include the interval's ends, got {breaks}")
-        self._normalise(breaks=breaks, panels=_checks.count("panels", self.panels))
+        self._normalise(breaks=breaks, panels=checks.count("panels", self.panels))
 
     def __call__(self, x: ArrayLike) -> Array:
         """The function's values at `x`."""
@@ -62,9 +62,9 @@ class Signal(Pytree):
 
     def samples(self, freqs: ArrayLike) -> Array:
         """∫ f(x) exp(−2πi·freqs·x) dx, in the shape of `freqs`."""
-        array = _checks.numbers("freqs", freqs, real=True)
-        _checks.finite("freqs", array)
-        return _integrate(self, jnp.asarray(array, _checks.real_dtype(array)))
+        array = checks.numbers("freqs", freqs, real=True)
+        checks.finite("freqs", array)
+        return _integrate(self, jnp.asarray(array, checks.real_dtype(array)))
 
     def jumps(self) -> tuple[Array, Array]:
         """The interior breaks, and the height of the jump at each (zero at a kink)."""
@@ -118,11 +118,11 @@ class Phantom(Pytree):
     ellipses: np.ndarray | Array
 
     def __post_init__(self) -> None:
-        ellipses = _checks.numbers("ellipses", self.ellipses, real=True)
+        ellipses = checks.numbers("ellipses", self.ellipses, real=True)
         if ellipses.ndim != 2 or ellipses.shape[1] != 6:
             raise ValueError(f"ellipses must have shape (count, 6), got {ellipses.shape}")
-        _checks.finite("ellipses", ellipses)
-        if not _checks.is_traced(ellipses):
+        checks.finite("ellipses", ellipses)
+        if not checks.is_traced(ellipses):
             self._normalise(ellipses=np.asarray(ellipses, float))
 
     def __call__(self, x: ArrayLike) -> Array:
@@ -146,24 +146,24 @@ class Phantom(Pytree):
             return value * np.pi * a * b * jinc(square) * shift
 
         array = _pairs("freqs", freqs)
-        return jnp.asarray(self._sum(transform, array), _checks.complex_dtype(array))
+        return jnp.asarray(self._sum(transform, array), checks.complex_dtype(array))
 
     def _sum(self, term: Callable[..., Any], pairs: Any) -> Any:
         """Add `term` over the ellipses: on the host in double precision, unless traced."""
-        if not _checks.is_traced(self, pairs):
+        if not checks.is_traced(self, pairs):
             first, second = np.moveaxis(np.asarray(pairs, float), -1, 0)
             terms = (term(np, ellipse, first, second) for ellipse in np.asarray(self.ellipses))
             return sum(terms, np.zeros(first.shape))
-        pairs = jnp.asarray(pairs, _checks.real_dtype(pairs))
+        pairs = jnp.asarray(pairs, checks.real_dtype(pairs))
         each = jax.vmap(lambda ellipse: term(jnp, ellipse, pairs[..., 0], pairs[..., 1]))
         return each(jnp.asarray(self.ellipses, pairs.dtype)).sum(axis=0)
 
 
 def _pairs(name: str, pairs: ArrayLike) -> Any:
-    array = _checks.numbers(name, pairs, real=True)
+    array = checks.numbers(name, pairs, real=True)
     if array.shape[-1:] != (2,):
         raise ValueError(f"{name} must have shape (..., 2), got {array.shape}")
-    _checks.finite(name, array)
+    checks.finite(name, array)
     return array
 
 
@@ -203,7 +203,7 @@ def random_piecewise(seed: int = 0, jumps: int = 4) -> Signal:
 
     The steps are 0.5 to 1.5 high, of either sign, and at least 0.4/(`jumps` + 1) apart.
     """
-    rng, jumps = _generator(seed), _checks.count("jumps", jumps)
+    rng, jumps = _generator(seed), checks.count("jumps", jumps)
     gaps = 0.4 / (jumps + 1) + 0.6 * rng.dirichlet(np.ones(jumps + 1))
     at = np.cumsum(gaps)[:-1]
     heights = rng.uniform(0.5, 1.5, jumps) * rng.choice([-1, 1], jumps)
@@ -224,7 +224,7 @@ def random_phantom(seed: int = 0) -> Phantom:
 
 
 def _generator(seed: int) -> np.random.Generator:
-    return np.random.default_rng(_checks.count("seed", seed, 0))
+    return np.random.default_rng(checks.count("seed", seed, 0))
 
 
 def _smooth(waves: Array, x: Array) -> Array:

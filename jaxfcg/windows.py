@@ -14,9 +14,9 @@ from jax.scipy.special import i0e
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, Inexact
 
-from jaxfcg import _checks
-from jaxfcg._pytree import Pytree
-from jaxfcg._quadrature import cis, fourier_integrals
+from jaxfcg.core import checks
+from jaxfcg.core.pytree import Pytree
+from jaxfcg.special.quadrature import cis, fourier_integrals
 
 __all__ = ["Exponential", "FreeForm", "Gaussian", "KaiserBessel", "Window"]
 
@@ -69,7 +69,7 @@ class Exponential(Window):
     symmetric: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        self._normalise(a=_checks.scalar("a", self.a))
+        self._normalise(a=checks.scalar("a", self.a))
 
     def __call__(self, x: Array) -> Array:
         return jnp.exp(-self.a * jnp.abs(x - 0.5))
@@ -99,7 +99,7 @@ class Gaussian(Window):
     localised: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        self._normalise(sigma=_checks.scalar("sigma", self.sigma, above=0))
+        self._normalise(sigma=checks.scalar("sigma", self.sigma, above=0))
 
     def __call__(self, x: Array) -> Array:
         return jnp.exp(-(((x - 0.5) / self.sigma) ** 2) / 2)
@@ -124,9 +124,9 @@ class KaiserBessel(Window):
     localised: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        self._normalise(beta=_checks.scalar("beta", self.beta, above=0))
+        self._normalise(beta=checks.scalar("beta", self.beta, above=0))
         if self.q is not None:
-            self._normalise(q=_checks.scalar("q", self.q, above=0))
+            self._normalise(q=checks.scalar("q", self.q, above=0))
 
     def __call__(self, x: Array) -> Array:
         square = self.beta**2 - (2 * jnp.pi * self._half_width * (x - 0.5)) ** 2
@@ -178,12 +178,12 @@ class FreeForm(Window):
     symmetric: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        c = _checks.numbers("coefficients", self.coefficients, real=True)
+        c = checks.numbers("coefficients", self.coefficients, real=True)
         if c.ndim != 1 or not 1 <= len(c) <= _MOST_TERMS:
             raise ValueError(
                 f"coefficients must be a row of 1 to {_MOST_TERMS} numbers, got shape {c.shape}"
             )
-        _checks.finite("coefficients", c)
+        checks.finite("coefficients", c)
         self._normalise(coefficients=c if c.dtype.kind == "f" else c.astype(float))
 
     def __call__(self, x: Array) -> Array:

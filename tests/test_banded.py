@@ -16,7 +16,7 @@ from oracles import (
 )
 
 import jaxfcg as fcg
-from jaxfcg._neighbours import around
+from jaxfcg.core.neighbours import around
 from jaxfcg.spaces import interval
 
 

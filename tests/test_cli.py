@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import jaxfcg as fcg
-from jaxfcg.cli import _cache, main
+from jaxfcg.cli import cache, main
 from jaxfcg.cli.options import METHODS
 
 DATA = Path(__file__).parent / "data"
@@ -237,7 +237,7 @@ def test_the_module_runs(monkeypatch, capsys):
 def compile_something():
     if jax.config.jax_compilation_cache_dir:
         pytest.skip("JAX was given a cache folder, which takes precedence")
-    with _cache.kept():
+    with cache.kept():
         assert jax.jit(lambda x: 3 * x + 1)(2.0) == 7
     assert not jax.config.jax_compilation_cache_dir
 
@@ -255,7 +255,7 @@ def test_the_cache_fills_and_recovers_from_damage(tmp_path, monkeypatch, recwarn
 def test_the_cache_may_be_off_or_unusable(tmp_path, monkeypatch, setting):
     Path("file").touch()
     monkeypatch.setenv("JAXFCG_CACHE", setting)
-    monkeypatch.setattr(_cache.platformdirs, "user_cache_path", lambda *names: tmp_path / "user")
+    monkeypatch.setattr(cache.platformdirs, "user_cache_path", lambda *names: tmp_path / "user")
     compile_something()
     assert os.listdir() == ["file"]
     monkeypatch.delenv("JAXFCG_CACHE")

@@ -7,7 +7,7 @@ import scipy.special
 from test_gradients import QUICKLY, noise
 
 import jaxfcg as fcg
-from jaxfcg.linalg import converged, dense, iterative
+from jaxfcg.solvers import converged, dense, iterative
 
 GRID = fcg.Grid((5, 6))
 POINTS = np.reshape(GRID.points, (-1, 2))

@@ -14,7 +14,7 @@ import pytest
 import scipy.io
 
 import jaxfcg as fcg
-from jaxfcg.io import _guards
+from jaxfcg.io import guards
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -92,7 +92,7 @@ def test_a_false_size_is_refused_before_it_is_allocated(tmp_path, name, make):
 
 @pytest.mark.parametrize("name", ["octave-v7.mat", "v73.mat", "octave.csv", "pyuvdata.uvfits"])
 def test_the_limit_on_size(monkeypatch, name):
-    monkeypatch.setattr(_guards, "MAX_BYTES", 100)
+    monkeypatch.setattr(guards, "MAX_BYTES", 100)
     with pytest.raises(ValueError, match="past the limit"):
         fcg.io.read_arrays(DATA / name)
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxfcg as fcg
-from jaxfcg.io import text
+from jaxfcg.io.formats import text
 
 ROWS = np.random.default_rng(1).uniform(-4, 4, (12, 4)).round(3)
 K, Y = ROWS[:, :2], ROWS[:, 2] + 1j * ROWS[:, 3]

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import jaxfcg as fcg
-from jaxfcg.io._records import Sky
+from jaxfcg.io.records import Sky
 
 GRID = fcg.Grid((4, 5), fov=(0.2, 0.5), centre=(1, 0))
 VALUES = np.arange(40).reshape(2, 4, 5) * (3 + 4j)

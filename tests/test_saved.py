@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxfcg as fcg
 from jaxfcg import windows
-from jaxfcg.io import _trees, saved
+from jaxfcg.io import saved, trees
 
 V1 = Path(__file__).parent / "data" / "plan-v1.plan"
 # The shapes of the tests of the command line, so that their compiled code serves again.
@@ -38,7 +38,7 @@ PLANS = {
         f"{name} in 2D": lambda kind=kind: fcg.plan(
             PLANE, (16, 16), kind(), sign=1, sample_weights=FLAGS, dtype=np.float32
         )
-        for name, kind in _trees.kinds("method").items()
+        for name, kind in trees.kinds("method").items()
     },
 }
 
@@ -76,18 +76,18 @@ def test_tables_and_definition_each_give_the_plan_back(tmp_path, monkeypatch, na
         assert_allclose(x, y, rtol=1e-13)
 
 
-@pytest.mark.parametrize("kind", _trees.kinds("window").values())
+@pytest.mark.parametrize("kind", trees.kinds("window").values())
 def test_every_window_is_described(kind):
-    described = _trees.describe("window", kind(), arrays := {})
-    same_tree(_trees.construct("window", json.loads(json.dumps(described)), arrays.get), kind())
+    described = trees.describe("window", kind(), arrays := {})
+    same_tree(trees.construct("window", json.loads(json.dumps(described)), arrays.get), kind())
 
 
 def test_tables_keep_their_types():
     tree = {0: [jnp.asarray(2.0), jnp.full(3, 2.0), np.float32(1)], 1: (np.ones(2), None, 3)}
-    encoded = json.dumps(_trees.encode(tree, arrays := {}, ""))
-    same_tree(_trees.decode(json.loads(encoded), arrays.get), tree)
+    encoded = json.dumps(trees.encode(tree, arrays := {}, ""))
+    same_tree(trees.decode(json.loads(encoded), arrays.get), tree)
     with pytest.raises(TypeError, match="dataclasses of jaxfcg"):
-        _trees.decode({"object": ["pathlib", "Path", {}]}, arrays.get)
+        trees.decode({"object": ["pathlib", "Path", {}]}, arrays.get)
 
 
 def test_a_new_process_without_x64_gives_the_same_result(tmp_path):
@@ -131,7 +131,7 @@ VERSION_1 = {
 
 @pytest.mark.parametrize("name", VERSION_1)
 def test_the_arguments_that_old_files_hold_are_still_taken(name):
-    kinds = {n: kind for part in _trees.PARTS for n, kind in _trees.kinds(part).items()}
+    kinds = {n: kind for part in trees.PARTS for n, kind in trees.kinds(part).items()}
     assert set(VERSION_1[name].split()) <= {field.name for field in dataclasses.fields(kinds[name])}
 
 

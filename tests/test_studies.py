@@ -13,7 +13,7 @@ import pytest
 
 import jaxfcg as fcg
 from jaxfcg import studies
-from jaxfcg.cli import _cache, main
+from jaxfcg.cli import cache, main
 from jaxfcg.plots.studies import study_figure
 from jaxfcg.studies import Case, Study, cases, statistics
 
@@ -23,14 +23,14 @@ CHEAP = {"n": 6, "method": fcg.Gridding("trapezoid"), "snr": [None, 20], "trials
 @pytest.fixture(autouse=True)
 def _compile_once(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[1] / "experiments")
-    with _cache.kept():
+    with cache.kept():
         yield
 
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
-    with _cache.kept():
+    with cache.kept():
         study = studies.convergence(**CHEAP, chunk=3, folder=folder)
     return study, {path.name: path.read_bytes() for path in folder.iterdir()}
 

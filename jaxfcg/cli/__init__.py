@@ -7,7 +7,7 @@ in `options` stands for all of that group's options.
 import sys
 from collections.abc import Sequence
 
-from jaxfcg.cli import _app
+from jaxfcg.cli import application
 
 COMMANDS = {
     "demo": "jaxfcg.cli.demo",
@@ -24,4 +24,4 @@ COMMANDS = {
 
 def main(args: Sequence[str] | None = None) -> int:
     """Run the command line on `args`, or on the process's own, and return the exit status."""
-    return _app.run(COMMANDS, list(sys.argv[1:] if args is None else args))
+    return application.run(COMMANDS, list(sys.argv[1:] if args is None else args))

@@ -11,8 +11,8 @@ import typer
 
 import jaxfcg as fcg
 from jaxfcg import plots
-from jaxfcg.cli.options import METHODS, Inputs, Recipe, _option
-from jaxfcg.io import Samples, _reading
+from jaxfcg.cli.options import METHODS, Inputs, Recipe, flag
+from jaxfcg.io import Samples, reading
 
 _SPARE = 0.7  # a sample that stands for less of a Nyquist cell than this can be held out
 _EVERY = 10  # one in so many of those is
@@ -24,9 +24,9 @@ _ENOUGH = 500  # up to this many, each share is held out in turn: a few samples 
 class Recipes(Recipe):
     """How to reconstruct, by several methods."""
 
-    method: Annotated[
-        str | None, _option("NAMES", f"Some of {','.join(METHODS)}. Default: all.")
-    ] = None
+    method: Annotated[str | None, flag("NAMES", f"Some of {','.join(METHODS)}. Default: all.")] = (
+        None
+    )
 
     def each(self) -> dict[str, Recipe]:
         """A recipe for each method, with the options that apply to it."""
@@ -77,7 +77,7 @@ def command(
     from jaxfcg.plots.compare import compare_figure
 
     chosen = recipes.each()
-    plots.check(out, _reading.every_part(_reading.locate_all(inputs.files)))
+    plots.check(out, reading.every_part(reading.locate_all(inputs.files)))
     samples = _strongest(inputs.read())
     plots.check(out, samples.files)
     gridding = Recipe("gridding", support=recipes.support, precision=recipes.precision)

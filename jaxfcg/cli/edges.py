@@ -14,9 +14,9 @@ import jaxfcg as fcg
 from jaxfcg import io, plots
 from jaxfcg.cli.options import Inputs, Recipe
 from jaxfcg.edges import Jumps
-from jaxfcg.io import Samples, _writing
-from jaxfcg.io._atomic import check_target
-from jaxfcg.io._guards import plain
+from jaxfcg.io import Samples, writing
+from jaxfcg.io.guards import plain
+from jaxfcg.io.targets import check_target
 
 _COLUMNS = ("item", "kind", "location", "location_error", "height_re", "height_im", "height_error")
 _MOST_PANELS = 4
@@ -82,7 +82,7 @@ def _map_edges(
     if not outs:
         raise ValueError("an image's edge map needs a file to go to; add -o edges.png")
     for out in outs:
-        _writing.check_output(out, samples.space.ndim, samples.files)
+        writing.check_output(out, samples.space.ndim, samples.files)
     maps = [
         fcg.edges.edge_map(recipe.plan(f), f.data, epsilon) for f in _progress(samples.frames())
     ]

@@ -8,9 +8,10 @@ import typer
 
 from jaxfcg import plots
 from jaxfcg.cli.options import Inputs, say
-from jaxfcg.io import _parts, _reading, saved
-from jaxfcg.io._guards import plain
-from jaxfcg.io._records import Measurement, Named
+from jaxfcg.io import reading, saved
+from jaxfcg.io.guards import plain
+from jaxfcg.io.interpret.parts import role
+from jaxfcg.io.records import Measurement, Named
 
 _MOST_LISTED = 60
 
@@ -24,13 +25,13 @@ def command(
 ) -> None:
     """Describe files and plot their samples."""
     options, notes = inputs.options, list[str]()
-    files = _reading.locate_all(inputs.files)
+    files = reading.locate_all(inputs.files)
     if out is not None:
-        plots.check(out, _reading.every_part(files))
+        plots.check(out, reading.every_part(files))
     if files[0].suffix.lower() == ".plan" and len(files) == 1:
         _plot(_saved_plan(files[0]), files, out)
         return
-    contents = [_reading.load(path, options, notes) for path in files]
+    contents = [reading.load(path, options, notes) for path in files]
     for path, content in zip(files, contents, strict=True):
         print(plain(f"{path} ({path.stat().st_size:,} bytes)"))
         arrays = _arrays(content)
@@ -40,8 +41,8 @@ def command(
 
     found, fault = None, None
     try:
-        found = _reading.measure(contents, options, notes, need_data=False)
-        _reading.resolve(found, options, notes, files)
+        found = reading.measure(contents, options, notes, need_data=False)
+        reading.resolve(found, options, notes, files)
     except ValueError as error:
         if found is None and out is not None:
             raise
@@ -92,6 +93,6 @@ def _describe(array: Named) -> str:
         parts.append(f"{what} {float(finite.min()):.4g} to {float(finite.max()):.4g} {array.unit}")
     if finite.size < values.size:
         parts.append(f"{values.size - finite.size:,} not finite")
-    if _parts.role(array)[0] == "density":
+    if role(array)[0] == "density":
         parts.append("density weights, which jaxfcg computes for itself")
     return ", ".join(part.strip() for part in parts)

@@ -21,8 +21,8 @@ import typer
 
 import jaxfcg as fcg
 from jaxfcg.io import Samples
-from jaxfcg.io._reading import read_samples
-from jaxfcg.io._records import Options
+from jaxfcg.io.reading import read_samples
+from jaxfcg.io.records import Options
 
 METHODS: dict[str, Any] = {
     "frame": fcg.Frame,
@@ -39,7 +39,7 @@ WINDOWS = {
 Out = Annotated[Path, typer.Option("--out", "-o", metavar="FILE", help="The file to write.")]
 
 
-def _option(metavar: str, help: str, *names: str) -> Any:
+def flag(metavar: str, help: str, *names: str) -> Any:
     return typer.Option(*names, metavar=metavar, help=help, show_default=False)
 
 
@@ -60,49 +60,49 @@ class Inputs:
             help="Frequencies and data: NumPy, MATLAB, text, BART, ISMRMRD, HDF5 or UVFITS.",
         ),
     ]
-    shape: Annotated[str | None, _option("NxN", "Pixels along each axis, as in 192x192.")] = None
-    fov: Annotated[
-        str | None, _option("SIZE", "Field of view, as in 0.384, 220x180mm or 128uas.")
-    ] = None
+    shape: Annotated[str | None, flag("NxN", "Pixels along each axis, as in 192x192.")] = None
+    fov: Annotated[str | None, flag("SIZE", "Field of view, as in 0.384, 220x180mm or 128uas.")] = (
+        None
+    )
     units: Annotated[
         str | None,
-        _option(
+        flag(
             "UNIT",
             "Of the frequencies: cycles/fov, cycles/pixel, radians/pixel, cycles/m, wavelengths... "
             "Default: the file's, or cycles per unit of --fov.",
         ),
     ] = None
-    centre: Annotated[str | None, _option("X,Y", "The middle of the image.")] = None
+    centre: Annotated[str | None, flag("X,Y", "The middle of the image.")] = None
     carrier: Annotated[
-        str | None, _option("KX,KY", "The middle of the band, or auto. Found for radar's sectors.")
+        str | None, flag("KX,KY", "The middle of the band, or auto. Found for radar's sectors.")
     ] = None
-    bounds: Annotated[str | None, _option("A,B", "In 1D, the interval. Default: 0,1.")] = None
-    modes: Annotated[int | None, _option("M", "In 1D, the interval's highest mode.")] = None
+    bounds: Annotated[str | None, flag("A,B", "In 1D, the interval. Default: 0,1.")] = None
+    modes: Annotated[int | None, flag("M", "In 1D, the interval's highest mode.")] = None
     sign: Annotated[
-        int | None, _option("-1|+1", "Sign in the forward transform. Default: the format's, or -1.")
+        int | None, flag("-1|+1", "Sign in the forward transform. Default: the format's, or -1.")
     ] = None
     real: Annotated[
         bool | None,
         typer.Option("--real/--no-real", help="The image is real: complete half-plane data."),
     ] = None
     freqs: Annotated[
-        str | None, _option("NAME", "The frequencies' array or columns, as in traj or kx,ky.")
+        str | None, flag("NAME", "The frequencies' array or columns, as in traj or kx,ky.")
     ] = None
     data: Annotated[
-        str | None, _option("NAME", "The data's array or columns, as in ksp or re,im.")
+        str | None, flag("NAME", "The data's array or columns, as in ksp or re,im.")
     ] = None
     weights: Annotated[
-        str | None, _option("NAME", "Inverse variances, sigmas or flags of the data, or none.")
+        str | None, flag("NAME", "Inverse variances, sigmas or flags of the data, or none.")
     ] = None
     columns: Annotated[
-        str | None, _option("NAMES", "Name a table's columns, as in -,kx,ky,re,im.")
+        str | None, flag("NAMES", "Name a table's columns, as in -,kx,ky,re,im.")
     ] = None
-    coil_axis: Annotated[int | None, _option("AXIS", "The data's axis of coils.")] = None
+    coil_axis: Annotated[int | None, flag("AXIS", "The data's axis of coils.")] = None
     coordinate_axis: Annotated[
-        int | None, _option("AXIS", "The frequencies' axis of kx, ky and kz.")
+        int | None, flag("AXIS", "The frequencies' axis of kx, ky and kz.")
     ] = None
     frame_axis: Annotated[
-        int | None, _option("AXIS", "An axis of the frequencies that runs over separate problems.")
+        int | None, flag("AXIS", "An axis of the frequencies that runs over separate problems.")
     ] = None
 
     @property
@@ -121,32 +121,32 @@ class Inputs:
 class Recipe:
     """How to reconstruct."""
 
-    method: Annotated[
-        str | None, _option("NAME", f"One of {', '.join(METHODS)}. Default: frame.")
-    ] = None
-    ridge: Annotated[float | None, _option("X", "Strength of the regularisation.")] = None
-    steps: Annotated[int | None, _option("N", "frame: conjugate-gradient steps.")] = None
+    method: Annotated[str | None, flag("NAME", f"One of {', '.join(METHODS)}. Default: frame.")] = (
+        None
+    )
+    ridge: Annotated[float | None, flag("X", "Strength of the regularisation.")] = None
+    steps: Annotated[int | None, flag("N", "frame: conjugate-gradient steps.")] = None
     density: Annotated[
         str | None,
-        _option("NAME", "gridding: optimal, voronoi, pipe_menon, trapezoid or frame weights."),
+        flag("NAME", "gridding: optimal, voronoi, pipe_menon, trapezoid or frame weights."),
     ] = None
-    q: Annotated[float | None, _option("CYCLES", "gridding: kernel half-width.", "--q")] = None
-    oversampling: Annotated[float | None, _option("X", "gridding: padding factor.")] = None
-    r: Annotated[int | None, _option("N", "banded: 2r - 1 entries a column.", "--r")] = None
-    neighbours: Annotated[int | None, _option("N", "local: samples for each mode.")] = None
+    q: Annotated[float | None, flag("CYCLES", "gridding: kernel half-width.", "--q")] = None
+    oversampling: Annotated[float | None, flag("X", "gridding: padding factor.")] = None
+    r: Annotated[int | None, flag("N", "banded: 2r - 1 entries a column.", "--r")] = None
+    neighbours: Annotated[int | None, flag("N", "local: samples for each mode.")] = None
     filter: Annotated[
-        str | None, _option("NAME", "gridding: exponential, raised_cosine or lanczos.")
+        str | None, flag("NAME", "gridding: exponential, raised_cosine or lanczos.")
     ] = None
-    tolerance: Annotated[float | None, _option("X", "Relative accuracy of the NUFFT.")] = None
+    tolerance: Annotated[float | None, flag("X", "Relative accuracy of the NUFFT.")] = None
     window: Annotated[
-        str | None, _option("NAME[:X]", f"One of {', '.join(WINDOWS)}, as in gaussian:0.3.")
+        str | None, flag("NAME[:X]", f"One of {', '.join(WINDOWS)}, as in gaussian:0.3.")
     ] = None
     support: Annotated[
-        Literal["box", "disc"] | None, _option("box|disc", "Where the image may be non-zero.")
+        Literal["box", "disc"] | None, flag("box|disc", "Where the image may be non-zero.")
     ] = None
     precision: Annotated[
         Literal["single", "double"] | None,
-        _option("single|double", "Default: double in 1D, single for images."),
+        flag("single|double", "Default: double in 1D, single for images."),
     ] = None
 
     def given(self) -> dict[str, Any]:

@@ -3,8 +3,9 @@
 import time
 
 from jaxfcg.cli.options import Inputs, Out, Recipe
-from jaxfcg.io import _formats, _planned, _reading, saved
-from jaxfcg.io._atomic import check_target
+from jaxfcg.io import planned, reading, saved
+from jaxfcg.io.formats import table
+from jaxfcg.io.targets import check_target
 
 
 def command(inputs: Inputs, out: Out, recipe: Recipe) -> None:
@@ -14,11 +15,11 @@ def command(inputs: Inputs, out: Out, recipe: Recipe) -> None:
     """
     start = time.perf_counter()
     recipe.make_method(), recipe.make_window()
-    check_target(out, _reading.every_part(_reading.locate_all(inputs.files)))
-    if any(out.name.lower().endswith(f.suffixes) for f in _formats.FORMATS if f.write):
+    check_target(out, reading.every_part(reading.locate_all(inputs.files)))
+    if any(out.name.lower().endswith(f.suffixes) for f in table.FORMATS if f.write):
         raise ValueError(f"a plan is not a {out.suffix} file; name it as in -o {out.stem}.plan")
     samples = inputs.read(need_data=False)
     plan = recipe.plan(samples)
-    saved.write(out, plan, _planned.record(samples, inputs.options), samples.files)
+    saved.write(out, plan, planned.record(samples, inputs.options), samples.files)
     size, took = out.stat().st_size / 1e6, time.perf_counter() - start
     print(f"wrote {out}: {type(plan.method).__name__}, {size:.3g} MB, in {took:.1f} s")

@@ -12,7 +12,7 @@ from tqdm import tqdm
 import jaxfcg as fcg
 from jaxfcg import io
 from jaxfcg.cli.options import Inputs, Out, Recipe, say
-from jaxfcg.io import Samples, _planned, _reading, _writing, saved
+from jaxfcg.io import Samples, planned, reading, saved, writing
 
 Planner = Callable[[Samples], fcg.Plan]
 
@@ -34,12 +34,12 @@ def command(
     """
     start = time.perf_counter()
     recipe.make_method(), recipe.make_window()
-    files = _reading.every_part(_reading.locate_all(inputs.files))
-    _writing.check_output(out, None, files if plan is None else (*files, plan))
+    files = reading.every_part(reading.locate_all(inputs.files))
+    writing.check_output(out, None, files if plan is None else (*files, plan))
     samples, make_plan = (
         (inputs.read(), recipe.plan) if plan is None else _open(plan, inputs, recipe)
     )
-    found = _writing.check_output(out, samples.space.ndim, samples.files)
+    found = writing.check_output(out, samples.space.ndim, samples.files)
     if combine == "rss" and "coil" not in samples.axes and "batch" in samples.axes:
         raise ValueError("--combine cannot tell which axis runs over coils; give --coil-axis")
 
@@ -54,7 +54,7 @@ def command(
 
 def _open(path: Path, inputs: Inputs, recipe: Recipe) -> tuple[Samples, Planner]:
     """Load a plan, and read the files for it."""
-    settled = [name for name in _planned.SETTLED if getattr(inputs, name) is not None]
+    settled = [name for name in planned.SETTLED if getattr(inputs, name) is not None]
     if clashing := [*settled, *recipe.given()]:
         raise ValueError(
             f"--{clashing[0]} is settled by the saved plan; leave it out, or give it to "
@@ -64,7 +64,7 @@ def _open(path: Path, inputs: Inputs, recipe: Recipe) -> tuple[Samples, Planner]
     print(f"plan: {type(opened.plan.method).__name__} on {opened.plan.space}")
     if opened.rebuilt:
         print("another release saved it, so it was planned anew; `jaxfcg plan` makes a quick one")
-    samples = _planned.read_for(opened, inputs.files, inputs.options)
+    samples = planned.read_for(opened, inputs.files, inputs.options)
     say(samples.notes)
     return samples, lambda frame: opened.plan
 

@@ -11,8 +11,9 @@ import jax
 import typer
 from tqdm import tqdm
 
-from jaxfcg import _checks, io, plots, signals, studies
-from jaxfcg.cli.options import METHODS, WINDOWS, Recipe, _option
+from jaxfcg import io, plots, signals, studies
+from jaxfcg.cli.options import METHODS, WINDOWS, Recipe, flag
+from jaxfcg.core import checks
 from jaxfcg.plots.studies import study_figure
 
 _SIGNALS = {"example1": signals.example1, "example2": signals.example2}
@@ -25,12 +26,12 @@ _MADE = ("summary.csv", "rates.csv", "study.png")
 class Machines:
     """Where the trials run."""
 
-    devices: Annotated[int | None, _option("N", "Split this process's CPU into N devices.")] = None
+    devices: Annotated[int | None, flag("N", "Split this process's CPU into N devices.")] = None
     coordinator: Annotated[
-        str | None, _option("HOST:PORT", "To share the study among processes: where 0 listens.")
+        str | None, flag("HOST:PORT", "To share the study among processes: where 0 listens.")
     ] = None
-    processes: Annotated[int | None, _option("N", "How many processes share it.")] = None
-    process_id: Annotated[int | None, _option("I", "Which of them this is, from 0.")] = None
+    processes: Annotated[int | None, flag("N", "How many processes share it.")] = None
+    process_id: Annotated[int | None, flag("I", "Which of them this is, from 0.")] = None
 
     def start(self) -> None:
         """Set JAX up, before it makes its first array."""
@@ -38,7 +39,7 @@ class Machines:
         if any(given) and not all(given):
             raise ValueError("--coordinator, --processes and --process-id go together; give all")
         if self.devices is not None:
-            jax.config.update("jax_num_cpu_devices", _checks.count("--devices", self.devices))
+            jax.config.update("jax_num_cpu_devices", checks.count("--devices", self.devices))
         if self.coordinator is None:
             return
         host, _, port = self.coordinator.rpartition(":")
@@ -62,31 +63,31 @@ def command(
     ] = False,
     signal: Annotated[
         str | None,
-        _option("LIST", "example1, example2, smooth:SEED, piecewise:SEED, or FILE.py:NAME."),
+        flag("LIST", "example1, example2, smooth:SEED, piecewise:SEED, or FILE.py:NAME."),
     ] = None,
-    n: Annotated[str | None, _option("LIST", "Sizes. Default: 16,32,64,128.", "--n")] = None,
+    n: Annotated[str | None, flag("LIST", "Sizes. Default: 16,32,64,128.", "--n")] = None,
     method: Annotated[
         str | None,
-        _option(
+        flag(
             "LIST",
             f"{', '.join(METHODS)}, each with any options, as in banded:weighted=no:ridge=0; with "
             "--edges also locate. Default: frame, or locate.",
         ),
     ] = None,
-    r: Annotated[str | None, _option("LIST", "Bandwidths, as in 1,7,log,full.", "--r")] = None,
-    pattern: Annotated[str | None, _option("LIST", "jittered (default), log or random.")] = None,
-    jitter: Annotated[str | None, _option("LIST", "The largest shift. Default: 0.25.")] = None,
-    snr: Annotated[str | None, _option("LIST", "In dB; inf, the default, is exact data.")] = None,
-    trials: Annotated[int | None, _option("N", "A case. Default: 100, or 20 for edges.")] = None,
-    seed: Annotated[int | None, _option("N", "Of all random numbers. Default: 0.")] = None,
-    modes: Annotated[float | None, _option("X", "The highest mode over n. Default: 1.")] = None,
-    window: Annotated[str | None, _option("NAME[:X]", f"One of {', '.join(WINDOWS)}.")] = None,
+    r: Annotated[str | None, flag("LIST", "Bandwidths, as in 1,7,log,full.", "--r")] = None,
+    pattern: Annotated[str | None, flag("LIST", "jittered (default), log or random.")] = None,
+    jitter: Annotated[str | None, flag("LIST", "The largest shift. Default: 0.25.")] = None,
+    snr: Annotated[str | None, flag("LIST", "In dB; inf, the default, is exact data.")] = None,
+    trials: Annotated[int | None, flag("N", "A case. Default: 100, or 20 for edges.")] = None,
+    seed: Annotated[int | None, flag("N", "Of all random numbers. Default: 0.")] = None,
+    modes: Annotated[float | None, flag("X", "The highest mode over n. Default: 1.")] = None,
+    window: Annotated[str | None, flag("NAME[:X]", f"One of {', '.join(WINDOWS)}.")] = None,
     within: Annotated[
-        float | None, _option("X", "--edges: how near a find must be. Default: 0.01.")
+        float | None, flag("X", "--edges: how near a find must be. Default: 0.01.")
     ] = None,
-    epsilon: Annotated[float | None, _option("X", "--edges: the jump function's width.")] = None,
-    memory: Annotated[float | None, _option("GB", "Default: half of the machine's.")] = None,
-    chunk: Annotated[int | None, _option("N", "Trials at once on each device.")] = None,
+    epsilon: Annotated[float | None, flag("X", "--edges: the jump function's width.")] = None,
+    memory: Annotated[float | None, flag("GB", "Default: half of the machine's.")] = None,
+    chunk: Annotated[int | None, flag("N", "Trials at once on each device.")] = None,
 ) -> None:
     """Measure how the error falls with n, over random patterns and noise.
 

@@ -9,9 +9,9 @@ import typer
 
 import jaxfcg as fcg
 from jaxfcg import plots, tuning
-from jaxfcg.cli.options import Inputs, Recipe, _option
-from jaxfcg.io import _planned, _reading, saved
-from jaxfcg.io._atomic import check_target
+from jaxfcg.cli.options import Inputs, Recipe, flag
+from jaxfcg.io import planned, reading, saved
+from jaxfcg.io.targets import check_target
 from jaxfcg.tuning.examples import replanned
 from jaxfcg.tuning.shapes import KINDS
 
@@ -23,13 +23,13 @@ def command(
     inputs: Inputs,
     recipe: Recipe,
     out: Annotated[
-        list[Path] | None, _option("FILE", "A file to write; may be repeated.", "--out", "-o")
+        list[Path] | None, flag("FILE", "A file to write; may be repeated.", "--out", "-o")
     ] = None,
     kind: Annotated[
-        str | None, _option("NAME", f"The window to tune: one of {', '.join(KINDS)}.")
+        str | None, flag("NAME", f"The window to tune: one of {', '.join(KINDS)}.")
     ] = None,
     snr: Annotated[
-        float | None, _option("DB", "The noise to add to the examples, in dB below them.")
+        float | None, flag("DB", "The noise to add to the examples, in dB below them.")
     ] = None,
     from_data: Annotated[
         bool, typer.Option("--from-data", help="Tune on the files' data, not on examples.")
@@ -71,7 +71,7 @@ def command(
     if not tuned.after < tuned.before:
         print(f"that is no gain: keep the {what} as it was")
     for path in plans:
-        record = _planned.record(samples, inputs.options)
+        record = planned.record(samples, inputs.options)
         saved.write(path, replanned(plan, window=tuned.value), record, samples.files)
         print(f"wrote {path}, for `jaxfcg reconstruct --plan`")
     for path in pictures:
@@ -83,7 +83,7 @@ def command(
 
 def _outputs(paths: list[Path], what: str, inputs: Inputs) -> tuple[list[Path], list[Path]]:
     """The pictures and the plans to write, checked before any time is spent."""
-    files = _reading.every_part(_reading.locate_all(inputs.files))
+    files = reading.every_part(reading.locate_all(inputs.files))
     plans = [path for path in paths if path.suffix.lower() == ".plan"]
     if plans and what == "epsilon":
         raise ValueError("a plan holds no epsilon; give the printed value to `jaxfcg edges`")

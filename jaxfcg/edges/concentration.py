@@ -8,11 +8,12 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float
 
-from jaxfcg import _checks, _inputs, operators, planning
-from jaxfcg._quadrature import fourier_integrals
+from jaxfcg import inputs, operators, planning
+from jaxfcg.core import checks
 from jaxfcg.edges import samples, width
-from jaxfcg.linalg.scaling import magnitude
 from jaxfcg.planning import Plan
+from jaxfcg.solvers.scaling import magnitude
+from jaxfcg.special.quadrature import fourier_integrals
 
 Bump = Callable[[Array], Array]
 
@@ -54,10 +55,10 @@ def jump_function(
         [1.5, 0.0, 1.5]
     """
     shape = planning.check_plan(plan).sample_shape
-    data = _inputs.batch_of("data", data, shape, plan.dtype, "the samples in freqs")
+    data = inputs.batch_of("data", data, shape, plan.dtype, "the samples in freqs")
     if plan.sample_weights is not None:
         data = jnp.where(jnp.broadcast_to(plan.sample_weights > 0, data.shape), data, 0)
-    _checks.finite("data", data, "remove those samples, or flag them with sample_weights=0")
+    checks.finite("data", data, "remove those samples, or flag them with sample_weights=0")
     _check_band(plan)
     epsilon = width.default_epsilon(plan) if epsilon is None else _checked_epsilon(epsilon)
     u, transform = plan._problem.freqs, _gaussian if bump is None else _transform_of(bump)
@@ -110,7 +111,7 @@ def _transform_of(bump: Bump) -> Callable[[Array], Array]:
     if not callable(bump):
         raise TypeError(f"bump must be a function, such as lambda x: jnp.exp(-x**4); got {bump!r}")
     probes = jnp.broadcast_to(bump(jnp.array([0.0, -_BUMP_REACH, _BUMP_REACH])), 3)
-    if not _checks.is_traced(probes) and not np.allclose(probes, [1, 0, 0], rtol=0, atol=1e-3):
+    if not checks.is_traced(probes) and not np.allclose(probes, [1, 0, 0], rtol=0, atol=1e-3):
         raise ValueError(
             f"bump must be 1 at 0 and vanish from ±{_BUMP_REACH:g} on, but there it is "
             f"{np.asarray(probes).tolist()}; rescale it, and set its width by epsilon"
@@ -124,8 +125,8 @@ def _transform_of(bump: Bump) -> Callable[[Array], Array]:
 
 
 def _checked_epsilon(epsilon: float | Array) -> float | Array:
-    epsilon = _checks.scalar("epsilon", epsilon, above=0)
-    if not _checks.is_traced(epsilon) and epsilon >= 1:
+    epsilon = checks.scalar("epsilon", epsilon, above=0)
+    if not checks.is_traced(epsilon) and epsilon >= 1:
         raise ValueError(
             f"epsilon is a fraction of the domain, so it must be below 1, got {float(epsilon):g}; "
             "divide a width by the domain's length, or one in pixels by their number"
@@ -135,7 +136,7 @@ def _checked_epsilon(epsilon: float | Array) -> float | Array:
 
 def _check_band(plan: Plan) -> None:
     problem = plan._problem
-    if _checks.is_traced(problem.freqs, problem.sample_weights):
+    if checks.is_traced(problem.freqs, problem.sample_weights):
         return
     u = np.asarray(problem.freqs)
     if problem.sample_weights is not None:

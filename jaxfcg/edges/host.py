@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from jaxfcg import _checks
+from jaxfcg.core import checks
 
 _ALONE = threading.Lock()  # so that each caller restores the number of threads that it found
 
@@ -28,7 +28,7 @@ def on_host(function: Callable[..., Any], inputs: tuple, template: Callable[[], 
         with _ALONE, _thread_pools().limit(limits=1, user_api="blas"):
             return function(*arrays)
 
-    if not _checks.is_traced(inputs):
+    if not checks.is_traced(inputs):
         return jax.device_put(on_arrays(*inputs))
     like = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype), template())
 

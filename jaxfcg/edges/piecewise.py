@@ -12,11 +12,12 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Int
 
-from jaxfcg import _checks, _inputs
-from jaxfcg._pytree import Pytree
+from jaxfcg.core import checks
+from jaxfcg.core.pytree import Pytree
 from jaxfcg.edges import pruning, samples, search
 from jaxfcg.edges.fitting import Fit
 from jaxfcg.edges.host import on_host
+from jaxfcg.inputs import coordinates
 from jaxfcg.spaces import Interval, Space
 
 
@@ -76,13 +77,13 @@ def locate(
         [0.125, 0.25, 0.375, 0.5625, 0.6875, 0.875]
     """
     task, inputs = _pose(freqs, data, space, sign, sample_weights)
-    slots = None if capacity is None else _checks.count("capacity", capacity)
+    slots = None if capacity is None else checks.count("capacity", capacity)
 
     def run(*inputs: np.ndarray) -> Jumps:
         found = [task.jumps(fit, kinks) for fit in task.fits(*inputs)]
         return task.padded(found, max(map(len, found), default=0) if slots is None else slots)
 
-    if slots is None and _checks.is_traced(inputs):
+    if slots is None and checks.is_traced(inputs):
         raise TypeError(
             "under jit and vmap the result's size cannot depend on the data; pass capacity=, the "
             "most jumps to report, and read how many were found from .count"
@@ -112,8 +113,8 @@ def reconstruct(
         [1.5, 1.5]
     """
     task, inputs = _pose(freqs, data, space, sign, sample_weights)
-    points = _checks.numbers("x", x, real=True)
-    _checks.finite("x", points)
+    points = checks.numbers("x", x, real=True)
+    checks.finite("x", points)
     shape = task.batch + points.shape
 
     def run(x: np.ndarray, *inputs: np.ndarray) -> np.ndarray:
@@ -152,17 +153,17 @@ class _Task:
 
     def check(self, freqs: Any, data: Any, weights: Any) -> None:
         """Check whichever values are concrete."""
-        _checks.finite("freqs", freqs)
-        _checks.finite("sample_weights", weights, "use 0 to flag a sample")
-        if _checks.is_traced(weights):
+        checks.finite("freqs", freqs)
+        checks.finite("sample_weights", weights, "use 0 to flag a sample")
+        if checks.is_traced(weights):
             return
         weights = np.asarray(weights)
         if np.any(weights < 0):
             raise ValueError("sample_weights are inverse variances and cannot be negative; 0 flags")
-        if not _checks.is_traced(data):
+        if not checks.is_traced(data):
             remedy = "remove those samples, or flag them with sample_weights=0"
-            _checks.finite("data", np.where(weights > 0, np.asarray(data), 0), remedy)
-        if not _checks.is_traced(freqs):
+            checks.finite("data", np.where(weights > 0, np.asarray(data), 0), remedy)
+        if not checks.is_traced(freqs):
             samples.check_coverage(self.cycles(freqs)[weights > 0])
 
     def jumps(self, fit: Fit, kinks: bool) -> np.ndarray:
@@ -206,16 +207,16 @@ def _pose(
     space = Interval(0) if space is None else space
     if not isinstance(space, Space):
         raise TypeError(f"space must be like Interval(m, bounds=(start, stop)), got {space!r}")
-    freqs = _checks.numbers("freqs", freqs)
+    freqs = checks.numbers("freqs", freqs)
     if space.ndim != 1 or (freqs.ndim > 1 and freqs.shape[-1] in (2, 3)):
         raise ValueError(
             f"jumps are located in one dimension, but freqs has shape {freqs.shape} and the space "
             f"is {space.ndim}D; for an image, use edge_map"
         )
-    if _checks.is_traced(sign) or np.ndim(sign) != 0 or sign not in (-1, 1):
+    if checks.is_traced(sign) or np.ndim(sign) != 0 or sign not in (-1, 1):
         raise ValueError(f"sign must be -1 or +1, got {sign!r}")
-    flat, shape = _inputs.coordinates("freqs", freqs, space)
-    data = _checks.numbers("data", data)
+    flat, shape = coordinates("freqs", freqs, space)
+    data = checks.numbers("data", data)
     batch = data.shape[: max(data.ndim - len(shape), 0)]
     if data.shape != batch + shape:
         raise ValueError(
@@ -223,13 +224,13 @@ def _pose(
             "freqs; batch axes go first"
         )
     weights = 1.0 if sample_weights is None else sample_weights
-    weights = _checks.numbers("sample_weights", weights, real=True)
+    weights = checks.numbers("sample_weights", weights, real=True)
     inputs = (
         flat[:, 0],
         data.reshape(*batch, len(flat)),
-        _checks.per_sample("sample_weights", weights, shape),
+        checks.per_sample("sample_weights", weights, shape),
     )
-    task = _Task(space, int(sign), batch, _checks.real_dtype(flat))
+    task = _Task(space, int(sign), batch, checks.real_dtype(flat))
     task.check(*inputs)
     return task, inputs
 

@@ -17,10 +17,12 @@ import jax
 import numpy as np
 
 import jaxfcg
-from jaxfcg import _checks, planning
-from jaxfcg.io import _trees, npy
-from jaxfcg.io._atomic import PathLike, atomic
-from jaxfcg.io._guards import FileError, parsing, plain
+from jaxfcg import planning
+from jaxfcg.core import checks
+from jaxfcg.io import trees
+from jaxfcg.io.formats import npy
+from jaxfcg.io.guards import FileError, parsing, plain
+from jaxfcg.io.targets import PathLike, atomic
 from jaxfcg.planning import Plan
 
 FORMAT, VERSION = "jaxfcg plan", 1
@@ -61,7 +63,7 @@ def write(
     path: PathLike, plan: Plan, reading: dict[str, Any], inputs: Iterable[PathLike] = ()
 ) -> None:
     """`save`, with a record of how the frequencies were read."""
-    if _checks.is_traced(plan):
+    if checks.is_traced(plan):
         raise TypeError("a plan cannot be saved inside jit, vmap or grad; return it, then save it")
     if plan._problem.freqs.ndim != 2:
         raise ValueError(
@@ -75,13 +77,13 @@ def write(
         "format": FORMAT,
         "version": VERSION,
         "written_by": jaxfcg.__version__,
-        **{part: _trees.describe(part, getattr(plan, part), arrays) for part in _trees.PARTS},
+        **{part: trees.describe(part, getattr(plan, part), arrays) for part in trees.PARTS},
         "sign": plan.sign,
         "dtype": plan.dtype.name,
         "weighted": plan.sample_weights is not None,
         "reading": reading,
     }
-    tree = _trees.encode(plan, arrays, _TABLES)
+    tree = trees.encode(plan, arrays, _TABLES)
     with atomic(path, inputs) as draft, zipfile.ZipFile(draft, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_DEFINITION), json.dumps(definition, indent=1))
         for name, values in arrays.items():
@@ -107,7 +109,7 @@ def read(path: PathLike) -> Opened:
             tables = _json(archive, _TREE) if _TREE in archive.namelist() else {}
             if tables.get("stamp") == _stamp(archive):
                 return Opened(
-                    planning.check_plan(_trees.decode(tables["tree"], fetch)), False, reading
+                    planning.check_plan(trees.decode(tables["tree"], fetch)), False, reading
                 )
     except FileError as error:
         raise FileError(f"{path}: {error}") from error.__cause__
@@ -136,9 +138,9 @@ def _definition(archive: zipfile.ZipFile) -> dict[str, Any]:
     return definition
 
 
-def _arguments(definition: dict[str, Any], fetch: _trees.Fetch) -> dict[str, Any]:
+def _arguments(definition: dict[str, Any], fetch: trees.Fetch) -> dict[str, Any]:
     try:
-        parts = {part: _trees.construct(part, definition[part], fetch) for part in _trees.PARTS}
+        parts = {part: trees.construct(part, definition[part], fetch) for part in trees.PARTS}
     except NotImplementedError as error:
         raise _newer(str(error), definition) from None
     return {

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float, Int
 
-from jaxfcg._pytree import Pytree
+from jaxfcg.core.pytree import Pytree
 from jaxfcg.methods.compensation import Compensation
 from jaxfcg.spaces import Model, Problem, Series, Space
 from jaxfcg.windows import Exponential, Window

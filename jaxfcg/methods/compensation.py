@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Inexact, Int
 
-from jaxfcg._pytree import Pytree
-from jaxfcg._runs import add_in_runs
-from jaxfcg._runtime import take
+from jaxfcg.core.pytree import Pytree
+from jaxfcg.core.runs import add_in_runs
+from jaxfcg.core.runtime import take
 
 
 class Compensation(Pytree):

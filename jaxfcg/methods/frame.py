@@ -6,14 +6,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxfcg import _checks
-from jaxfcg._pytree import Pytree, static
-from jaxfcg.linalg import converged, iterative
-from jaxfcg.linalg.dense import Factored
-from jaxfcg.linalg.ridge import RidgeChooser
-from jaxfcg.linalg.scaling import inner, magnitude
+from jaxfcg.core import checks
+from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.methods.base import Estimate, Method, Solver
 from jaxfcg.nufft.kernel import check_tolerance
+from jaxfcg.solvers import converged, iterative
+from jaxfcg.solvers.dense import Factored
+from jaxfcg.solvers.ridge import RidgeChooser
+from jaxfcg.solvers.scaling import inner, magnitude
 from jaxfcg.spaces import Problem
 from jaxfcg.spaces.interval_model import Dense
 from jaxfcg.weights import density_weights
@@ -42,9 +42,9 @@ class Frame(Method):
 
     def __post_init__(self) -> None:
         if self.ridge is not None:
-            self._normalise(ridge=_checks.scalar("ridge", self.ridge, least=0))
+            self._normalise(ridge=checks.scalar("ridge", self.ridge, least=0))
         if self.steps is not None:
-            self._normalise(steps=_checks.count("steps", self.steps))
+            self._normalise(steps=checks.count("steps", self.steps))
         self._normalise(tolerance=check_tolerance(self.tolerance))
 
     def _prepare(self, problem: Problem) -> Solver:

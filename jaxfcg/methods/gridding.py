@@ -9,13 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Inexact
 
-from jaxfcg import _checks, _memory
-from jaxfcg._pytree import static
-from jaxfcg.linalg.dense import matvec
+from jaxfcg.core import checks, memory
+from jaxfcg.core.pytree import static
 from jaxfcg.methods.base import Compensation, Estimate, Method, Solver, ascending
 from jaxfcg.nufft.kernel import check_tolerance
 from jaxfcg.nufft.stencil import Stencil, position
 from jaxfcg.nufft.transform import along_axes
+from jaxfcg.solvers.dense import matvec
 from jaxfcg.spaces import Problem, Series, Space
 from jaxfcg.weights import check_weights, density_weights
 from jaxfcg.windows import Exponential, KaiserBessel, Window
@@ -56,11 +56,11 @@ class Gridding(Method):
             weights=check_weights(self.weights), tolerance=check_tolerance(self.tolerance)
         )
         if self.q is not None:
-            self._normalise(q=_checks.size("q", self.q, above=0))
+            self._normalise(q=checks.size("q", self.q, above=0))
         if self.oversampling is not None:
-            self._normalise(oversampling=_checks.size("oversampling", self.oversampling, least=1))
+            self._normalise(oversampling=checks.size("oversampling", self.oversampling, least=1))
         if self.filter is not None and not callable(self.filter):
-            _checks.choice("filter", self.filter, FILTERS)
+            checks.choice("filter", self.filter, FILTERS)
 
     def _window(self, given: Window | None, space: Space, samples: int) -> Window:
         if self.q is None:
@@ -92,7 +92,7 @@ class Gridding(Method):
         etas = [jnp.asarray(np.abs(nu) / max(-nu[0], 1), dtype) for nu in series.modes]
         sigma = [jnp.broadcast_to(function(eta), eta.shape) for eta in etas]
         for values in sigma:
-            _checks.finite("filter", values, "it must be finite on [0, 1]")
+            checks.finite("filter", values, "it must be finite on [0, 1]")
         return sigma
 
 
@@ -142,7 +142,7 @@ class _Truncated(_Whole):
 
 def _padded_omega(problem: Problem, series: Series) -> Array:
     remedy = "truncate it with q=, or leave out oversampling="
-    _memory.require(64 * len(problem.freqs) * series.shape[0], "the padded Ω", remedy)
+    memory.require(64 * len(problem.freqs) * series.shape[0], "the padded Ω", remedy)
     modes = jnp.asarray(series.modes[0], problem.freqs.dtype)
     return problem.window.integrals(problem.freqs[:, 0], modes, 1).conj().T / series.periods[0]
 
@@ -153,7 +153,7 @@ def _patches(problem: Problem, series: Series, q: float) -> Stencil:
     if not problem.space._periodic:
         widths = [min(widths[0], series.shape[0])]
     size = 400 * len(problem.freqs) * sum(widths) + 64 * math.prod(widths)
-    _memory.require(size, f"a kernel of half-width q={q:g}", "lower q, or leave it out")
+    memory.require(size, f"a kernel of half-width q={q:g}", "lower q, or leave it out")
     return _stencil(problem, series, q, tuple(widths))
 
 
@@ -170,6 +170,6 @@ def _stencil(problem: Problem, series: Series, q: float, widths: tuple[int, ...]
             first, offset = inside, offset + (inside - first).astype(u.dtype)
         nu = (offset[:, None] + jnp.arange(width, dtype=u.dtype)[None, :]) / period - q
         kernel = problem.window.kernel(nu) / period
-        kernel = kernel.astype(_checks.complex_dtype(u) if jnp.iscomplexobj(kernel) else u.dtype)
+        kernel = kernel.astype(checks.complex_dtype(u) if jnp.iscomplexobj(kernel) else u.dtype)
         axes.append((first, jnp.where(jnp.abs(nu) <= q, kernel, 0)))
     return Stencil.of(axes, series.shape)

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Complex, Float
 
-from jaxfcg._pytree import Pytree, static
-from jaxfcg._quadrature import cis
+from jaxfcg.core.pytree import Pytree, static
+from jaxfcg.special.quadrature import cis
 
 
 class Direct(Pytree):

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.special
 from jaxtyping import Array, Float
 
-from jaxfcg import _checks
+from jaxfcg.core import checks
 
 _WIDEST = 16
 
@@ -83,7 +83,7 @@ def resolve_tolerance(tolerance: float | None, dtype: np.dtype) -> float:
     if single and tolerance < 1e-6:
         raise ValueError(
             f"tolerance={tolerance:g} is out of reach in single precision; "
-            f"ask for 1e-6 or more, or {_checks.ENABLE_X64}"
+            f"ask for 1e-6 or more, or {checks.ENABLE_X64}"
         )
     return tolerance
 
@@ -92,7 +92,7 @@ def check_tolerance(tolerance: float | None) -> float | None:
     """Return a method's `tolerance` argument as a float, if some precision can reach it."""
     if tolerance is None:
         return None
-    value = _checks.size("tolerance", tolerance)
+    value = checks.size("tolerance", tolerance)
     if not 1e-14 <= value < 1:
         raise ValueError(f"tolerance must be at least 1e-14 and less than 1, got {value:g}")
     return value

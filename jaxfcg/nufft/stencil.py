@@ -13,8 +13,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Inexact, Int
 
-from jaxfcg._pytree import Pytree, static
-from jaxfcg._runtime import times
+from jaxfcg.core.pytree import Pytree, static
+from jaxfcg.core.runtime import times
 
 _CHUNK = 1 << 19  # patch entries in flight at once: about what the cache holds
 _LARGE_GRID = 1 << 25  # above this many cells, a second copy costs more than a second core gains

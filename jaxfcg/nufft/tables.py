@@ -15,8 +15,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Complex, Float, Int
 
-from jaxfcg._pytree import Pytree, static
-from jaxfcg._runtime import take, times
+from jaxfcg.core.pytree import Pytree, static
+from jaxfcg.core.runtime import take, times
 from jaxfcg.nufft.stencil import Stencil
 
 BLOCK = 4  # cells along each axis; the grid's sides must be multiples of this

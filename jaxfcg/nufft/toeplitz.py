@@ -12,10 +12,10 @@ import numpy as np
 import scipy.fft
 from jaxtyping import Array, Complex, Float
 
-from jaxfcg._pytree import Pytree, static
-from jaxfcg._quadrature import cis
-from jaxfcg._runtime import times
+from jaxfcg.core.pytree import Pytree, static
+from jaxfcg.core.runtime import times
 from jaxfcg.nufft.transform import Nufft, along_axes, embed
+from jaxfcg.special.quadrature import cis
 
 
 class Lags(Pytree):

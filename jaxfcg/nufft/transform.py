@@ -11,8 +11,8 @@ import scipy.fft
 from jax import lax
 from jaxtyping import Array, Complex, Float
 
-from jaxfcg import _checks
-from jaxfcg._pytree import Pytree, static
+from jaxfcg.core import checks
+from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.nufft import derivatives
 from jaxfcg.nufft.kernel import Kernel, choose_kernel
 from jaxfcg.nufft.stencil import Stencil, position
@@ -48,7 +48,7 @@ class Nufft(Pytree):
         least = [-(-max(math.ceil(oversampling * n), kernel.width) // BLOCK) for n in shape]
         fine = tuple(BLOCK * scipy.fft.next_fast_len(n, real=True) for n in least)
         stencil = _stencil(freqs, residue, kernel, shape, fine)
-        gather = tables and not _checks.is_traced(stencil) and worthwhile(stencil)
+        gather = tables and not checks.is_traced(stencil) and worthwhile(stencil)
         return cls(freqs, stencil, Tables.of(stencil) if gather else None, kernel, shape)
 
     def forward(self, image: Complex[Array, "*shape"]) -> Complex[Array, " M"]:

@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from jaxfcg.io._atomic import PathLike, atomic, check_target
-from jaxfcg.io._guards import plain
+from jaxfcg.io.guards import plain
+from jaxfcg.io.targets import PathLike, atomic, check_target
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxfcg import _checks
-from jaxfcg._runtime import warn_if
+from jaxfcg.core import checks
+from jaxfcg.core.runtime import warn_if
 from jaxfcg.spaces.base import Space
 
 _FAR = 1.5  # times the band's half-width: leaves room for the corners of a rotated square
@@ -18,13 +18,13 @@ _PLAUSIBLE = 50  # a larger factor on the band is a slip of units, not of the nu
 def check(space: Space, freqs: Array, live: Array | None) -> None:
     """Raise far beyond the band. Warn a little beyond it, or if only a sliver of it is filled."""
     half = np.array(space.shape) / 2
-    if _checks.is_traced(freqs, live):
+    if checks.is_traced(freqs, live):
         beyond = jnp.any(jnp.abs(freqs) > (half + 1)[None, :].astype(freqs.dtype), axis=1)
         message = (
             f"freqs reach beyond the band of a {_by(space.shape)} grid and wrap around; "
             "make the plan outside jit, vmap and grad to learn their range"
         )
-        warn_if(beyond if live is None else beyond & live, message, _checks.SamplingWarning)
+        warn_if(beyond if live is None else beyond & live, message, checks.SamplingWarning)
         return
     u = np.asarray(freqs) if live is None else np.asarray(freqs)[np.asarray(live)]
     low, high = (np.array([end(axis) for axis in u.T], float) for end in (np.min, np.max))
@@ -38,11 +38,11 @@ def check(space: Space, freqs: Array, live: Array | None) -> None:
         f"is {', '.join(f'±{h:g}' for h in half)}"
     )
     if within:
-        _checks.warn(f"{found}, so they fill a sliver of it; {_suggest(space, low, high)}")
+        checks.warn(f"{found}, so they fill a sliver of it; {_suggest(space, low, high)}")
     elif np.any(reach > _FAR * half + 1):
         raise ValueError(f"{found}; {_suggest(space, low, high)}")
     else:
-        _checks.warn(f"{found}, so the outer ones wrap around; {_suggest(space, low, high)}")
+        checks.warn(f"{found}, so the outer ones wrap around; {_suggest(space, low, high)}")
 
 
 def _suggest(space: Space, low: np.ndarray, high: np.ndarray) -> str:

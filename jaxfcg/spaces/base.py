@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Inexact
 
-from jaxfcg._pytree import Pytree
+from jaxfcg.core.pytree import Pytree
 
 if TYPE_CHECKING:
     from jaxfcg.spaces.model import Model

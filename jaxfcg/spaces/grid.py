@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxfcg import _checks
-from jaxfcg._pytree import static
+from jaxfcg.core import checks
+from jaxfcg.core.pytree import static
 from jaxfcg.nufft import Direct
 from jaxfcg.spaces import band
 from jaxfcg.spaces.base import Space
@@ -50,13 +50,13 @@ class Grid(Space):
 
     def __post_init__(self) -> None:
         sizes = self.shape if np.iterable(self.shape) else [self.shape]
-        shape = tuple(_checks.count("shape", n) for n in sizes)
+        shape = tuple(checks.count("shape", n) for n in sizes)
         if not 1 <= len(shape) <= 3:
             raise ValueError(f"shape must have 1, 2 or 3 axes, got {shape}; batches go in the data")
-        _checks.choice("support", self.support, ("box", "disc"))
+        checks.choice("support", self.support, ("box", "disc"))
         self._normalise(shape=shape)
         for name in ("fov", "centre", "carrier"):
-            value = _checks.constants(name, getattr(self, name))
+            value = checks.constants(name, getattr(self, name))
             if value.shape not in ((), (1,), (len(shape),)):
                 raise ValueError(
                     f"{name} must be one number or {len(shape)}, one an axis; got {value.tolist()}"

@@ -6,8 +6,8 @@ from typing import Self
 import jax
 from jaxtyping import Array, Float
 
-from jaxfcg import _memory
-from jaxfcg._pytree import Pytree, static
+from jaxfcg.core import memory
+from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.nufft import Nufft
 from jaxfcg.nufft.toeplitz import Lags, Toeplitz
 from jaxfcg.spaces.base import Space
@@ -86,7 +86,7 @@ def _require_memory(problem: Problem) -> None:
     cells = math.prod(shape) * 4**ndim // 2
     width = 2 - math.log10(problem.tolerance)
     numbers = 8 * cells + samples * (12 + 3 * ndim * width)
-    _memory.require(
+    memory.require(
         numbers * problem.freqs.dtype.itemsize,
         f"a plan for {'×'.join(map(str, shape))} pixels and {samples:,} samples",
         "use fewer pixels or samples, or single precision (dtype=numpy.float32)",

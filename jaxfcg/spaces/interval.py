@@ -9,9 +9,9 @@ import numpy as np
 from jaxtyping import Array
 from scipy.fft import next_fast_len
 
-from jaxfcg import _checks, _memory
-from jaxfcg._pytree import static
-from jaxfcg._runtime import warn_if
+from jaxfcg.core import checks, memory
+from jaxfcg.core.pytree import static
+from jaxfcg.core.runtime import warn_if
 from jaxfcg.spaces.base import Space
 from jaxfcg.spaces.interval_model import Convolved, Dense
 from jaxfcg.spaces.model import Model
@@ -47,11 +47,11 @@ class Interval(Space):
     _origin: ClassVar[float] = -0.5
 
     def __post_init__(self) -> None:
-        m = _checks.count("m", self.m, 0)
-        bounds = _checks.constants("bounds", self.bounds)
+        m = checks.count("m", self.m, 0)
+        bounds = checks.constants("bounds", self.bounds)
         if bounds.shape != (2,) or bounds[0] >= bounds[1]:
             raise ValueError(f"bounds must be (start, stop) with start < stop, got {self.bounds}")
-        size = None if self.size is None else _checks.count("size", self.size)
+        size = None if self.size is None else checks.count("size", self.size)
         if size is not None and size < 2 * m + 1:
             raise ValueError(
                 f"size={size} points would alias the {2 * m + 1} modes of m={m}; use at least "
@@ -83,7 +83,7 @@ class Interval(Space):
         return (2 * (self.m * cells[0] // self.shape[0]) + 1,)
 
     def _check_band(self, freqs: Array, live: Array | None) -> None:
-        if _checks.is_traced(freqs, live):
+        if checks.is_traced(freqs, live):
             return
         u = np.asarray(freqs)[:, 0] if live is None else np.asarray(freqs)[np.asarray(live), 0]
         found = (
@@ -95,32 +95,32 @@ class Interval(Space):
         if inside == 0:
             raise ValueError(f"{found}, so no sample is in the band; {units}")
         if 8 * inside < min(len(u), 2 * self.m + 1):
-            _checks.warn(f"{found}, which holds only {inside} sample(s); raise m, or note: {units}")
+            checks.warn(f"{found}, which holds only {inside} sample(s); raise m, or note: {units}")
         elif len(u) >= 3 and 8 * (np.ptp(u) + 1) < 2 * self.m + 1:
-            _checks.warn(f"{found}: a sliver of the band; lower m, or note: {units}")
+            checks.warn(f"{found}: a sliver of the band; lower m, or note: {units}")
 
     def _lattice(self, freqs: Array) -> tuple[int, ...]:
         # The size follows the shapes alone wherever it can, so new frequencies compile nothing.
         reach = math.ceil(1.05 * max(self.m, len(freqs) / 2)) + 32
         if len(freqs) * max(len(freqs), 2 * self.m + 1) <= MOST_DENSE:
             return (2 * reach,)  # unused: such a problem is dense throughout
-        if _checks.is_traced(freqs):
+        if checks.is_traced(freqs):
             message = (
                 f"traced freqs reach beyond ±{reach - 16} cycles per interval, so the result is "
                 "wrong; raise m, drop those samples, or make the plan outside jit, vmap and grad"
             )
-            warn_if(jnp.abs(freqs) > reach - 16, message, _checks.SamplingWarning)
+            warn_if(jnp.abs(freqs) > reach - 16, message, checks.SamplingWarning)
             return (2 * reach,)
         furthest = float(np.abs(np.asarray(freqs)).max())
         reach <<= max(0, math.ceil(math.log2((furthest + 16) / reach)))
         remedy = "drop the samples far beyond the modes, or check the units of freqs"
-        _memory.require(600 * reach, f"freqs that reach {furthest:.4g} cycles per interval", remedy)
+        memory.require(600 * reach, f"freqs that reach {furthest:.4g} cycles per interval", remedy)
         return (2 * reach,)
 
     def _matrix(self, problem: Problem, power: int) -> Array:
         entries = len(problem.freqs) * (2 * self.m + 1)
         remedy = "use fewer samples or modes, or a plan, which needs no such matrix"
-        _memory.require(64 * entries, f"a {len(problem.freqs)} × {2 * self.m + 1} matrix", remedy)
+        memory.require(64 * entries, f"a {len(problem.freqs)} × {2 * self.m + 1} matrix", remedy)
         return _integrals(problem, power)
 
     def _penalty(self, problem: Problem) -> Array:

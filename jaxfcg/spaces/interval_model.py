@@ -11,16 +11,16 @@ import scipy.fft
 from jax import lax
 from jaxtyping import Array, Complex, Inexact
 
-from jaxfcg._pytree import Pytree
-from jaxfcg._quadrature import cis, half_cycle_integrals
-from jaxfcg._runs import add_in_runs
-from jaxfcg.linalg.dense import matvec
+from jaxfcg.core.pytree import Pytree
+from jaxfcg.core.runs import add_in_runs
 from jaxfcg.nufft.kernel import choose_kernel
 from jaxfcg.nufft.stencil import Stencil, position
 from jaxfcg.nufft.transform import crop, embed
+from jaxfcg.solvers.dense import matvec
 from jaxfcg.spaces.model import Model
 from jaxfcg.spaces.problem import Problem
 from jaxfcg.spaces.series import Series
+from jaxfcg.special.quadrature import cis, half_cycle_integrals
 
 
 class _OnModes(Model):

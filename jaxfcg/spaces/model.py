@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from jaxtyping import Array, Complex, Float
 
-from jaxfcg._pytree import Pytree
+from jaxfcg.core.pytree import Pytree
 
 if TYPE_CHECKING:
     from jaxfcg.spaces.series import Series

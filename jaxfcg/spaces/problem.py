@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Complex, Float
 
-from jaxfcg import _checks
-from jaxfcg._pytree import Pytree, static
-from jaxfcg._quadrature import cis
+from jaxfcg.core import checks
+from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.nufft.transform import along_axes
 from jaxfcg.spaces.base import Space
 from jaxfcg.spaces.model import Model
+from jaxfcg.special.quadrature import cis
 from jaxfcg.windows import Window
 
 
@@ -95,7 +95,7 @@ def unit_frequencies(
     freqs: Any, space: Space, sign: int, dtype: np.dtype
 ) -> tuple[Array, Array | None, Units]:
     """Return u, its residue and the way back. Concrete input is converted in double precision."""
-    traced = _checks.is_traced(freqs)
+    traced = checks.is_traced(freqs)
     wide = freqs.dtype if traced and freqs.dtype == np.float64 else dtype if traced else np.float64
     fov, centre, carrier = (np.array([v], wide) for v in (space.fov, space.centre, space.carrier))
     offsets = ((jnp if traced else np).asarray(freqs, wide) - carrier) * -sign

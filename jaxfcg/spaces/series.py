@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from jaxfcg._pytree import Pytree, static
+from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.nufft import Direct, Nufft
 from jaxfcg.nufft.transform import along_axes, crop, embed, middle
 from jaxfcg.spaces.base import Space

@@ -10,7 +10,8 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-from jaxfcg import _checks, sampling, signals
+from jaxfcg import sampling, signals
+from jaxfcg.core import checks
 from jaxfcg.methods import Banded, Method
 from jaxfcg.signals import Signal
 
@@ -82,9 +83,9 @@ def axes(signal: Any, method: Any, r: Any, pattern: Any, jitter: Any, snr: Any, 
         _named("signal", signal, _signal),
         _with_rules(_named("method", method, _method), r, isinstance(method, Mapping)),
         _named("pattern", pattern, _pattern),
-        _distinct("jitter", [_checks.size("jitter", j, least=0) for j in _several(jitter)]),
+        _distinct("jitter", [checks.size("jitter", j, least=0) for j in _several(jitter)]),
         _distinct("snr", [_snr(value) for value in _several(snr)]),
-        sorted(_distinct("n", [_checks.count("n", size, 2) for size in _several(n)])),
+        sorted(_distinct("n", [checks.count("n", size, 2) for size in _several(n)])),
     )
 
 
@@ -182,4 +183,4 @@ def _with_rules(methods: dict[str, Choice], r: Any, named: bool) -> dict[str, Ch
 
 
 def _snr(value: Any) -> float:
-    return math.inf if value is None or value == math.inf else _checks.size("snr", value)
+    return math.inf if value is None or value == math.inf else checks.size("snr", value)

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from jaxfcg import _checks
+from jaxfcg.core import checks
 from jaxfcg.studies import statistics
 from jaxfcg.studies.cases import Case
 
@@ -38,7 +38,7 @@ class Study:
         """The cases that have these values, as in `select(pattern="log", n=64)`."""
         kept = list(range(len(self.cases)))
         for axis, value in values.items():
-            _checks.choice("each keyword of select", axis, Case._fields)
+            checks.choice("each keyword of select", axis, Case._fields)
             wanted = math.inf if axis == "snr" and value is None else value
             present = dict.fromkeys(getattr(self.cases[i], axis) for i in kept)
             if wanted not in present:
@@ -54,7 +54,7 @@ class Study:
         infinite error, with no jump detected. A study of detection adds "detected", the share of
         all jumps, with its 95% interval, and "false_alarms" for each trial that did not fail.
         """
-        if not 0 <= _checks.size("band", band) <= 1:
+        if not 0 <= checks.size("band", band) <= 1:
             raise ValueError(f"band is a share of the trials, from 0 to 1; got {band}")
         rows, levels = [], {"median": 0.5, "low": (1 - band) / 2, "high": (1 + band) / 2}
         for i, case in enumerate(self.cases):

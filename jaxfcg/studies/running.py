@@ -11,7 +11,8 @@ from typing import Any, TypedDict
 import numpy as np
 from jaxtyping import Array
 
-from jaxfcg import _checks, _memory
+from jaxfcg.core import checks
+from jaxfcg.core.memory import available
 from jaxfcg.studies.cases import LOCATE, Axes, Case
 from jaxfcg.studies.chunks import Chunker, Program, Trial
 from jaxfcg.studies.journal import Journal
@@ -35,7 +36,7 @@ class Running(TypedDict, total=False):
 def run(axes: Axes, score: Reconstruction, settings: dict[str, Any], how: Running) -> Study:
     """The study that `settings` describe."""
     for name in how:
-        _checks.choice("a study's further keywords", name, Running.__annotations__)
+        checks.choice("a study's further keywords", name, Running.__annotations__)
     folder, report = how.get("folder"), how.get("progress") or (lambda done, total: None)
     if not callable(report):
         raise TypeError(f"progress must be a function of (done, total), got {report!r}")
@@ -70,8 +71,8 @@ def run(axes: Axes, score: Reconstruction, settings: dict[str, Any], how: Runnin
 def _chunker(team: Team, how: Running, columns: int, trials: int) -> Chunker:
     """Set aside the results' memory, and share out the rest."""
     memory, chunk = how.get("memory"), how.get("chunk")
-    given = None if memory is None else 1e9 * _checks.size("memory", memory, above=0)
-    budget = team.least(_memory.available() / 2 if given is None else given)
+    given = None if memory is None else 1e9 * checks.size("memory", memory, above=0)
+    budget = team.least(available() / 2 if given is None else given)
     each = 8 * columns + 32  # bytes for a trial's results, and for sorting them
     if each * trials > budget / 2:
         raise MemoryError(
@@ -82,7 +83,7 @@ def _chunker(team: Team, how: Running, columns: int, trials: int) -> Chunker:
     if trials >= 1 << 31:
         raise ValueError(f"trials must be below 2³¹, got {trials}")
     left = team.least((budget - each * trials) / team.sharing_memory)
-    return Chunker(team, trials, left, None if chunk is None else _checks.count("chunk", chunk))
+    return Chunker(team, trials, left, None if chunk is None else checks.count("chunk", chunk))
 
 
 def _programs(

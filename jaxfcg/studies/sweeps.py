@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxfcg import _checks, signals
+from jaxfcg import signals
+from jaxfcg.core import checks
 from jaxfcg.methods import Banded, Frame
 from jaxfcg.studies import cases, settings
 from jaxfcg.studies.results import Study
@@ -112,8 +113,8 @@ def detection(
             f"jumps show at high frequency, so n and modes × n must be at least "
             f"{_LEAST_FOR_JUMPS}; got n={axes.n[0]}"
         )
-    within = _checks.size("within", within, above=0)
-    epsilon = None if epsilon is None else _checks.size("epsilon", epsilon, above=0)
+    within = checks.size("within", within, above=0)
+    epsilon = None if epsilon is None else checks.size("epsilon", epsilon, above=0)
     jumps = {id(s): _jumps(name, s, values[name]) for name, s in axes.signal.items()}
     score = Detection(shared["modes"], shared["window"], within, epsilon, jumps)
     record = settings.of(axes, values, study="detection", **shared, within=within, epsilon=epsilon)
@@ -135,17 +136,17 @@ def redraw(
     if len(list(axes.cases())) > 1:
         raise ValueError("redraw makes one trial; give one signal, n, pattern, jitter and snr")
     (signal,), (pattern,), (n,) = axes.signal.values(), axes.pattern.values(), axes.n
-    number = _checks.count("trial", trial, 0)
-    words = jnp.asarray([*streams(_checks.count("seed", seed, 0), n), number], np.uint32)
+    number = checks.count("trial", trial, 0)
+    words = jnp.asarray([*streams(checks.count("seed", seed, 0), n), number], np.uint32)
     noise = None if axes.snr[0] == np.inf else jnp.asarray(10 ** (-axes.snr[0] / 20))
     return draw(signal, pattern, n, words, jnp.asarray(axes.jitter[0]), noise)
 
 
 def _shared(trials: int, seed: int, modes: float, window: Any) -> dict[str, Any]:
     return {
-        "trials": _checks.count("trials", trials),
-        "seed": _checks.count("seed", seed, 0),
-        "modes": _checks.size("modes", modes, above=0),
+        "trials": checks.count("trials", trials),
+        "seed": checks.count("seed", seed, 0),
+        "modes": checks.size("modes", modes, above=0),
         "window": None if window is None else as_window(window),
     }
 

@@ -10,8 +10,8 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, PyTree
 
-from jaxfcg import _checks
-from jaxfcg._pytree import Pytree
+from jaxfcg.core import checks
+from jaxfcg.core.pytree import Pytree
 
 _MARGIN = 0.05  # the share of a bounded range, at each end, over which steps are eased
 _NUDGE = 0.02  # of that margin: exactly on a bound, the change of variable has no slope
@@ -45,7 +45,7 @@ class Positive(_Mark):
     """
 
     def check(self, leaf: Any) -> None:
-        if not _checks.is_traced(leaf) and np.min(leaf, initial=1) <= 0:
+        if not checks.is_traced(leaf) and np.min(leaf, initial=1) <= 0:
             raise ValueError(f"a Positive parameter must start above 0, got {np.min(leaf):g}")
 
     def free(self, leaf: Array) -> Array:
@@ -73,8 +73,8 @@ class Bounded(_Mark):
 
     def __post_init__(self) -> None:
         for name in ("low", "high"):
-            limit = _checks.numbers(name, getattr(self, name), real=True)
-            _checks.finite(name, limit, "for a bound on one side, shift a Positive parameter")
+            limit = checks.numbers(name, getattr(self, name), real=True)
+            checks.finite(name, limit, "for a bound on one side, shift a Positive parameter")
             self._normalise(**{name: limit})
 
     def check(self, leaf: Any) -> None:
@@ -88,7 +88,7 @@ class Bounded(_Mark):
                 f"bounds of shapes {shapes[0]} and {shapes[1]} do not broadcast to a parameter of "
                 f"shape {leaf.shape}"
             )
-        if _checks.is_traced(leaf, self.low, self.high):
+        if checks.is_traced(leaf, self.low, self.high):
             return
         arrays = np.broadcast_arrays(
             *(np.asarray(x, leaf.dtype) for x in (leaf, self.low, self.high))
@@ -167,7 +167,7 @@ def _is_mark(node: Any) -> bool:
 
 
 def _inexact(leaf: Any, *, real: bool) -> Any:
-    array = _checks.numbers("each leaf of params", leaf, real=real)
-    _checks.finite("params", array, "start from finite values")
-    kind = _checks.complex_dtype if array.dtype.kind == "c" else _checks.real_dtype
+    array = checks.numbers("each leaf of params", leaf, real=real)
+    checks.finite("params", array, "start from finite values")
+    kind = checks.complex_dtype if array.dtype.kind == "c" else checks.real_dtype
     return array.astype(kind(array))

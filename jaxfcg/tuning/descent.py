@@ -12,9 +12,9 @@ from jax import lax
 from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from jaxfcg import _checks
-from jaxfcg._pytree import Pytree
-from jaxfcg._runtime import warn_if
+from jaxfcg.core import checks
+from jaxfcg.core.pytree import Pytree
+from jaxfcg.core.runtime import warn_if
 from jaxfcg.tuning.constraints import unconstrained
 
 _PATIENCE = 3  # line searches in a row that gain nothing, after which no more will
@@ -76,7 +76,7 @@ def minimize(
     """
     import optax  # slow to import, and needed by nothing else
 
-    steps = _checks.count("steps", steps, 0)
+    steps = checks.count("steps", steps, 0)
     if not (optimizer is None or isinstance(optimizer, optax.GradientTransformation)):
         raise TypeError(f"optimizer must be optax's, such as optax.adam(0.01); got {optimizer!r}")
     start, constrained = unconstrained(params)
@@ -159,7 +159,7 @@ def _recorded(run: _Run, value: Array, gradient: PyTree) -> tuple[Fit, Array]:
 
 def _report(fit: Fit) -> None:
     remedy = "lower the learning rate, mark parameters as Positive or Bounded, or start elsewhere"
-    if _checks.is_traced(fit.finite):
+    if checks.is_traced(fit.finite):
         message = f"minimize met a loss or gradient that is not finite (see Fit.finite); {remedy}"
         warn_if(~fit.finite, message, RuntimeWarning)
     elif not fit.finite:

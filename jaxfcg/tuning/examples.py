@@ -9,14 +9,15 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float
 
-from jaxfcg import _checks, _inputs, operators, planning, sampling
+from jaxfcg import inputs, operators, planning, sampling
 from jaxfcg import signals as library
-from jaxfcg._pytree import Pytree
-from jaxfcg._quadrature import cis
-from jaxfcg.linalg.scaling import relative_norm
+from jaxfcg.core import checks
+from jaxfcg.core.pytree import Pytree
 from jaxfcg.planning import Plan
 from jaxfcg.signals import Phantom, Signal
+from jaxfcg.solvers.scaling import relative_norm
 from jaxfcg.spaces import Grid
+from jaxfcg.special.quadrature import cis
 
 Signals = Sequence[Signal] | Sequence[Phantom] | ArrayLike
 
@@ -26,7 +27,7 @@ _FINER = 4  # errors on an Interval are taken between its points too, where a wi
 
 def concrete(plan: Any) -> Plan:
     """Return `plan`, if a tuner can start from it."""
-    if _checks.is_traced(planning.check_plan(plan)):
+    if checks.is_traced(planning.check_plan(plan)):
         raise TypeError("a ready tuner cannot run under jit, vmap or grad; minimize can")
     return plan
 
@@ -65,7 +66,7 @@ class Examples(Pytree):
         """Check the signals, and draw noise whose norm is `snr` dB below that of their data."""
         signals = _checked(plan, signals)
         clean = np.asarray(_samples(plan, signals))
-        _checks.finite("the signals' samples", clean, "give signals that are finite")
+        checks.finite("the signals' samples", clean, "give signals that are finite")
         rng = np.random.default_rng(0)
         trust = np.asarray(plan._problem.trust).reshape(1, *plan.sample_shape)
         noise = rng.normal(size=(*clean.shape, 2)) @ [1, 1j] * (trust > 0)
@@ -75,7 +76,7 @@ class Examples(Pytree):
         )
         if not signal_size.all():
             raise ValueError(f"signal {signal_size.argmin()} is zero, and has no relative error")
-        level = 0.0 if snr is None else 10 ** (-_checks.size("snr", snr) / 20)
+        level = 0.0 if snr is None else 10 ** (-checks.size("snr", snr) / 20)
         noise = (noise.T * (level * signal_size / noise_size)).T
         return cls(signals, _truth(plan, signals), jnp.asarray(noise, clean.dtype))
 
@@ -130,8 +131,8 @@ def _checked(plan: Plan, signals: Any) -> Any:
             )
         signals = list(signals)
     else:
-        values = _inputs.batch_of("signals", signals, plan.space.shape, plan.dtype, "the space")
-        _checks.finite("signals", values)
+        values = inputs.batch_of("signals", signals, plan.space.shape, plan.dtype, "the space")
+        checks.finite("signals", values)
         signals = jnp.asarray(values).reshape(-1, *plan.space.shape)
     if len(signals) < 2:
         raise ValueError(

@@ -9,9 +9,10 @@ from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Complex
 
-from jaxfcg import _checks, _inputs, operators, planning
-from jaxfcg.linalg.scaling import relative_norm
+from jaxfcg import inputs, operators, planning
+from jaxfcg.core import checks
 from jaxfcg.planning import Plan
+from jaxfcg.solvers.scaling import relative_norm
 from jaxfcg.tuning.examples import replanned, training_count
 from jaxfcg.weights import density_weights
 
@@ -22,10 +23,10 @@ _LEAST = 4 * _FOLDS
 
 def checked_data(plan: Plan, data: ArrayLike) -> Complex[Array, "count *samples"]:
     """A user's data with one batch axis, and zero where flagged."""
-    array = _inputs.batch_of("data", data, plan.sample_shape, plan.dtype, "the samples in freqs")
+    array = inputs.batch_of("data", data, plan.sample_shape, plan.dtype, "the samples in freqs")
     live = np.asarray(plan._problem.live).reshape(plan.sample_shape)
     items = np.where(live, array, 0).reshape(-1, *plan.sample_shape)
-    _checks.finite("data", items, "remove those samples, or flag them with sample_weights=0")
+    checks.finite("data", items, "remove those samples, or flag them with sample_weights=0")
     if not items.any():
         raise ValueError("data is empty or all zero, so there is nothing to tune on")
     return jnp.asarray(items, np.result_type(plan.dtype, np.complex64))

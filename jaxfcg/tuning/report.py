@@ -4,7 +4,7 @@ from typing import Any
 
 from jaxtyping import Array, Float
 
-from jaxfcg._pytree import Pytree, static
+from jaxfcg.core.pytree import Pytree, static
 
 
 class Tuned(Pytree):

@@ -10,7 +10,8 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
-from jaxfcg import _checks, planning, windows
+from jaxfcg import planning, windows
+from jaxfcg.core import checks
 from jaxfcg.methods import Banded, Frame, Gridding
 from jaxfcg.planning import Plan
 from jaxfcg.spaces import Grid
@@ -141,7 +142,7 @@ def _start(plan: Plan, kind: str | Window | None) -> Window:
     if kind is None:
         kind = own if truncated else "free-form"
     if isinstance(kind, str):
-        _checks.choice("kind", kind, KINDS)
+        checks.choice("kind", kind, KINDS)
         kind = own if isinstance(own, KINDS[kind]) else _nearest(KINDS[kind], own)
     return method._window(windows.as_window(kind), plan.space, len(plan._problem.freqs))
 

@@ -7,7 +7,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
-from jaxfcg import _checks
+from jaxfcg.core import checks
 from jaxfcg.planning import Plan
 from jaxfcg.tuning.constraints import Bounded
 from jaxfcg.tuning.descent import compiled, minimize
@@ -46,7 +46,7 @@ def positions(
     if bounds is not None and (not isinstance(bounds, tuple | list) or len(bounds) != 2):
         raise TypeError(f"bounds must be a pair (low, high), got {bounds!r}")
     start = Bounded(freqs, *(_band(plan) if bounds is None else bounds))
-    rate, steps = _checks.size("rate", rate, above=0), _checks.count("steps", steps)
+    rate, steps = checks.size("rate", rate, above=0), checks.count("steps", steps)
     train, test = Examples.of(plan, signals, snr).split()
 
     def error(examples: Examples, freqs: Any) -> Array:

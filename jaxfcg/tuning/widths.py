@@ -8,7 +8,8 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
-from jaxfcg import _checks, edges
+from jaxfcg import edges
+from jaxfcg.core import checks
 from jaxfcg.edges import width
 from jaxfcg.planning import Plan
 from jaxfcg.signals import Signal, random_piecewise
@@ -130,7 +131,7 @@ def _tune(
     progress: bool,
 ) -> Tuned:
     n, default = float(width.highest_frequency(plan)), float(width.default_epsilon(plan))
-    margin = _MARGIN / n if margin is None else _checks.size("margin", margin, above=0)
+    margin = _MARGIN / n if margin is None else checks.size("margin", margin, above=0)
     loss, report = (_loss(plan, cases, n, margin) for cases in (train, test))
     # Where Frame chooses its own ridge the loss has steps, so descent only polishes a scan's best.
     scan = np.unique(np.minimum(np.append(_SCAN / n, [default, margin]), _WIDEST))

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxfcg import _checks
+from jaxfcg.core import checks
 from jaxfcg.spaces import Problem
 from jaxfcg.weights.lemma import frame_weights
 from jaxfcg.weights.pipe_menon import pipe_menon_weights
@@ -31,10 +31,10 @@ KINDS: dict[str, Callable[[Problem], Array]] = {
 def check_weights(weights: Any) -> Any:
     """Return a kind's name, or the user's own weights as an array."""
     if isinstance(weights, str):
-        _checks.choice("weights", weights, KINDS)
+        checks.choice("weights", weights, KINDS)
         return weights
-    array = _checks.numbers("weights", weights, real=True)
-    _checks.finite("weights", array)
+    array = checks.numbers("weights", weights, real=True)
+    checks.finite("weights", array)
     return array
 
 
@@ -43,8 +43,8 @@ def density_weights(problem: Problem, weights: Any = "optimal") -> Float[Array, 
     if isinstance(weights, str):
         result = KINDS[weights](problem)
     else:
-        flat = _checks.per_sample("weights", weights, problem.sample_shape)
-        if not _checks.is_traced(flat):
+        flat = checks.per_sample("weights", weights, problem.sample_shape)
+        if not checks.is_traced(flat):
             flat = np.asarray(flat, float)
         scaled = jnp.asarray(flat * problem.space._volume, problem.freqs.dtype)
         result = jnp.where(problem.live, scaled, 0)

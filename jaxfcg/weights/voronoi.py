@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxfcg import _checks
+from jaxfcg.core import checks
 from jaxfcg.spaces import Problem
 from jaxfcg.weights.trapezoid import trapezoid_weights
 
@@ -17,7 +17,7 @@ def voronoi_weights(problem: Problem) -> Array:
     """Outer cells end half a sample spacing beyond the samples' convex hull."""
     if problem.space.ndim == 1:
         return trapezoid_weights(problem)
-    if _checks.is_traced(problem.freqs, problem.sample_weights):
+    if checks.is_traced(problem.freqs, problem.sample_weights):
         raise TypeError(
             '"voronoi" weights need concrete freqs and sample_weights; under jit, vmap or grad use '
             '"optimal" or "pipe_menon", or compute them outside with density and pass the array'

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Bool, Inexact
 
-from jaxfcg.linalg.dense import lstsq
+from jaxfcg.solvers.dense import lstsq
 
 
 def by_lstsq(

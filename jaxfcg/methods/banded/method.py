@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxfcg import _checks, _memory
-from jaxfcg._neighbours import around
-from jaxfcg._pytree import static
+from jaxfcg.core import checks, memory
+from jaxfcg.core.neighbours import around
+from jaxfcg.core.pytree import static
 from jaxfcg.methods.banded import dense, sparse
 from jaxfcg.methods.base import Compensation, Estimate, Method, Solver, ascending
 from jaxfcg.nufft.kernel import check_tolerance
@@ -49,9 +49,9 @@ class Banded(Method):
 
     def __post_init__(self) -> None:
         self._normalise(
-            r=_checks.count("r", self.r),
+            r=checks.count("r", self.r),
             weighted=bool(self.weighted),
-            ridge=_checks.scalar("ridge", self.ridge, least=0),
+            ridge=checks.scalar("ridge", self.ridge, least=0),
             tolerance=check_tolerance(self.tolerance),
         )
 
@@ -59,12 +59,12 @@ class Banded(Method):
         samples, ndim = problem.freqs.shape
         r = min(self.r, samples)
         size = (2 * r - 1) * (48 * samples + 400 * r)
-        _memory.require(size, f"Banded with r={self.r} on {samples:,} samples", "lower r")
+        memory.require(size, f"Banded with r={self.r} on {samples:,} samples", "lower r")
         model = problem.model()
         weights = density_weights(problem) if self.weighted else problem.trust
         # Normal equations lose ε/μ² of accuracy, which is only safe for a ridge known to be large.
         rounding = jnp.finfo(weights.dtype).eps
-        safe = not _checks.is_traced(self.ridge) and bool(self.ridge**2 >= 1e4 * rounding)
+        safe = not checks.is_traced(self.ridge) and bool(self.ridge**2 >= 1e4 * rounding)
         options = self.ridge, self.weighted, safe
         if isinstance(model, Dense):
             matrix = dense.band(model, weights, ascending(problem), r, *options)

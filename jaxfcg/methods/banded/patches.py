@@ -17,11 +17,11 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Inexact
 
-from jaxfcg._pytree import Pytree, static
-from jaxfcg._quadrature import cis
+from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.nufft.toeplitz import Lags
 from jaxfcg.nufft.transform import embed
 from jaxfcg.spaces import Problem
+from jaxfcg.special.quadrature import cis
 
 _MARGINS = (96, 1.5, 1.5)  # by dimension: the modes that a patch holds beyond the neighbours
 _CORNERS = 0.03  # the weight of an image's corners in the misfit

@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxfcg._runtime import map_in_chunks, take
+from jaxfcg.core.runtime import map_in_chunks, take
 from jaxfcg.methods.banded.column import by_cholesky, by_lstsq
 from jaxfcg.methods.banded.patches import Patches
 from jaxfcg.methods.base import Compensation, ascending

@@ -8,8 +8,8 @@ from jax import lax
 from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Float, Inexact, Int
 
-from jaxfcg._pytree import Pytree
-from jaxfcg._runtime import map_in_chunks, take
+from jaxfcg.core.pytree import Pytree
+from jaxfcg.core.runtime import map_in_chunks, take
 from jaxfcg.methods.local.integrals import Target, mean_square, overlap
 from jaxfcg.methods.local.selection import Zone
 from jaxfcg.spaces import Problem

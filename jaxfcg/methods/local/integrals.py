@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Inexact
 
-from jaxfcg._bessel import jinc
-from jaxfcg._pytree import Pytree, static
-from jaxfcg._quadrature import cis
+from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.spaces import Space
+from jaxfcg.special.bessel import jinc
+from jaxfcg.special.quadrature import cis
 from jaxfcg.windows import Window
 
 

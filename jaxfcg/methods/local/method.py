@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxfcg import _checks, _memory
-from jaxfcg._pytree import Pytree, static
-from jaxfcg._runtime import take, warn_if
+from jaxfcg.core import checks, memory
+from jaxfcg.core.pytree import Pytree, static
+from jaxfcg.core.runtime import take, warn_if
 from jaxfcg.methods.base import Estimate, Method, Solver
 from jaxfcg.methods.local.fitting import Rows, fit, typical_misfit
 from jaxfcg.methods.local.selection import Zone, select
@@ -53,11 +53,11 @@ class Local(Method):
 
     def __post_init__(self) -> None:
         self._normalise(
-            neighbours=_checks.count("neighbours", self.neighbours),
+            neighbours=checks.count("neighbours", self.neighbours),
             tolerance=check_tolerance(self.tolerance),
         )
         if self.ridge is not None:
-            self._normalise(ridge=_checks.scalar("ridge", self.ridge, least=0))
+            self._normalise(ridge=checks.scalar("ridge", self.ridge, least=0))
 
     def _window(self, given: Window | None, space: Space, samples: int) -> Window:
         if given is not None:
@@ -68,14 +68,14 @@ class Local(Method):
     def _prepare(self, problem: Problem) -> Solver:
         ndim, zones = problem.space.ndim, _zones(problem, self.neighbours)
         size = sum(40 * math.prod(z.extent) * z.neighbours + 100 * z.neighbours**2 for z in zones)
-        _memory.require(size, f"Local with {self.neighbours} neighbours", "take fewer, or Frame")
+        memory.require(size, f"Local with {self.neighbours} neighbours", "take fewer, or Frame")
         model = problem.model(tables=False)
         leaders, neighbours = select(problem.freqs, problem.trust, zones)
         ridge = (0.003 if ndim == 1 else 0.05) if self.ridge is None else self.ridge
         fits, fitted = [], []
         for zone, near in zip(zones, neighbours, strict=True):
             modes = zone.modes
-            if ndim > 1 and not _checks.is_traced(near) and (reached := near[:, 0] >= 0).any():
+            if ndim > 1 and not checks.is_traced(near) and (reached := near[:, 0] >= 0).any():
                 modes, near = modes[reached], near[reached]
             fits.append(fit(problem, modes, near, ridge, zone))
             fitted.append(modes)
@@ -118,10 +118,10 @@ def _warn_if_sparse(misfit: Array, limit: float) -> None:
         "the samples are too sparse for Local: a mode's neighbours leave {} of it unexplained; "
         'use Frame, or more neighbours, a smaller field of view or support="disc"'
     )
-    if _checks.is_traced(misfit):
-        warn_if(misfit > limit, message.format(f"over {limit:.0%}"), _checks.SamplingWarning)
+    if checks.is_traced(misfit):
+        warn_if(misfit > limit, message.format(f"over {limit:.0%}"), checks.SamplingWarning)
     elif misfit > limit:
-        _checks.warn(message.format(f"about {float(misfit):.0%}"))
+        checks.warn(message.format(f"about {float(misfit):.0%}"))
 
 
 class _Repeats(Pytree):
@@ -134,7 +134,7 @@ class _Repeats(Pytree):
     @classmethod
     def of(cls, problem: Problem, leaders: Array) -> Self:
         members = np.arange(len(leaders), dtype=np.int32)
-        if problem.space.ndim > 1 and not _checks.is_traced(leaders):
+        if problem.space.ndim > 1 and not checks.is_traced(leaders):
             members = members[leaders != members]
         return cls(*_shares(members, leaders, problem.trust))
 

@@ -8,7 +8,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
-from jaxfcg import _checks
+from jaxfcg.core import checks
 
 _CELL = 0.45  # in cycles
 
@@ -46,7 +46,7 @@ def select(
     −1 stands where a mode has no further neighbour within the zone's reach.
     """
     search = partial(_select, zones=zones)
-    if not _checks.is_traced(freqs, trust):
+    if not checks.is_traced(freqs, trust):
         return search(freqs, trust)
     shapes = [jax.ShapeDtypeStruct((len(z.modes), z.neighbours), np.int32) for z in zones]
     result = (jax.ShapeDtypeStruct(trust.shape, np.int32), shapes)

@@ -1,0 +1,1 @@
+"""What every layer uses: argument checks, pytrees, batching and control flow."""

@@ -1,0 +1,146 @@
+"""From what users pass to what plans work with."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxfcg.core import checks
+from jaxfcg.nufft.kernel import resolve_tolerance
+from jaxfcg.spaces import Problem, Space, Units
+from jaxfcg.spaces.problem import unit_frequencies
+from jaxfcg.windows import Window
+
+
+def coordinates(name: str, value: Any, space: Space) -> tuple[Any, tuple[int, ...]]:
+    """Return points or frequencies with shape (count, d), and the shape of their layout."""
+    array = checks.numbers(name, value)
+    if array.dtype.kind == "c":
+        raise TypeError(
+            f"{name} must be real; split a complex trajectory with np.stack([k.real, k.imag], -1)"
+        )
+    checks.finite(name, array)
+    if not checks.is_traced(array):
+        array = np.asarray(array)
+    if space.ndim == 1 and (array.ndim <= 1 or (name == "x" and array.shape[-1] != 1)):
+        return array.reshape(-1, 1), array.shape
+    if array.shape[-1:] != (space.ndim,):
+        wanted = "(M,) or (*samples, 1)" if space.ndim == 1 else f"(..., {space.ndim})"
+        first = "; move the first axis to the end" if array.shape[:1] == (space.ndim,) else ""
+        raise ValueError(
+            f"{name} must have shape {wanted} in a {space.ndim}D space, got {array.shape}{first}"
+        )
+    return array.reshape(-1, space.ndim), array.shape[:-1]
+
+
+def pose(
+    freqs: Any,
+    space: Space,
+    window: Window,
+    *,
+    sign: int = -1,
+    sample_weights: Any = None,
+    tolerance: float | None = None,
+    dtype: Any = None,
+    check_band: bool = True,
+) -> tuple[Problem, Units]:
+    """Check everything that defines a problem, and bring it to the unit box."""
+    if checks.is_traced(sign) or np.ndim(sign) != 0 or sign not in (-1, 1):
+        raise ValueError(f"sign must be -1 or +1, got {sign!r}")
+    flat, shape = coordinates("freqs", freqs, space)
+    if len(flat) == 0:
+        raise ValueError(f"freqs is empty (shape {np.shape(freqs)}); give at least one sample")
+    real = checks.real_dtype(flat) if dtype is None else _precision(dtype)
+    tolerance = resolve_tolerance(tolerance, real)
+    trust = None if sample_weights is None else _trust(sample_weights, shape, real)
+    u, residue, units = unit_frequencies(flat, space, int(sign), real)
+    if check_band:
+        live: Any = trust if trust is None or checks.is_traced(trust) else np.asarray(trust)
+        space._check_band(u, None if live is None else live > 0)
+    _check_window(window, space, real)
+    return Problem(space, u, residue, window, trust, shape, space._lattice(u), tolerance), units
+
+
+def batch_of(name: str, value: Any, shape: tuple[int, ...], dtype: np.dtype, what: str) -> Any:
+    """Return `value`, whose last axes must be `shape`, in a form that `jit` takes without loss."""
+    array = checks.numbers(name, value)
+    if array.shape[array.ndim - len(shape) :] != shape or array.ndim < len(shape):
+        last = "; move the batch axes to the front" if array.shape[: len(shape)] == shape else ""
+        raise ValueError(
+            f"{name} has shape {array.shape}, but must end in {shape}, the shape of {what}{last}"
+        )
+    if array.dtype.kind in "fc" and checks.real_dtype(array) == array.real.dtype == dtype:
+        return array
+    if not checks.is_traced(array):
+        array = np.asarray(array)
+        _check_range(name, array, dtype)
+    return array.astype(np.result_type(dtype, np.complex64))
+
+
+def _check_range(name: str, array: np.ndarray, dtype: np.dtype) -> None:
+    largest = float(np.max(np.abs(array), initial=0, where=np.isfinite(array)))
+    limits = np.finfo(dtype)
+    if largest > float(limits.max) or 0 < largest < float(limits.tiny / limits.eps):
+        raise ValueError(
+            f"{name} reaches {largest:.3g}, which the plan's precision ({dtype}) cannot hold; "
+            f"scale it, or {checks.ENABLE_X64}"
+        )
+
+
+def _precision(dtype: Any) -> np.dtype:
+    try:
+        real = np.finfo(dtype).dtype
+    except (TypeError, ValueError):
+        real = None
+    if real is None or real not in (np.float32, np.float64):
+        raise ValueError(f"dtype must be float32 or float64, got {dtype!r}")
+    if jax.dtypes.canonicalize_dtype(real) != real:
+        raise ValueError(f"dtype={real} is out of reach; {checks.ENABLE_X64}")
+    return real
+
+
+def _trust(sample_weights: Any, shape: tuple[int, ...], dtype: np.dtype) -> Array:
+    """Inverse variances, with a mean of one over those that are not zero."""
+    array = checks.numbers("sample_weights", sample_weights, real=True)
+    checks.finite("sample_weights", array, "use 0 to flag a sample")
+    flat = checks.per_sample("sample_weights", array, shape)
+    if checks.is_traced(flat):
+        flat = flat.astype(dtype)
+        return flat / (flat.sum() / jnp.sum(flat > 0).astype(dtype))
+    flat = np.asarray(flat, float)
+    if flat.min() < 0:
+        raise ValueError("sample_weights are inverse variances and cannot be negative; 0 flags")
+    if flat.max() == 0:
+        raise ValueError("sample_weights flags every sample; at least one must be positive")
+    flat = flat / flat.max()
+    with jax.ensure_compile_time_eval():
+        return jax.device_put((flat / flat[flat > 0].mean()).astype(dtype))
+
+
+def _check_window(window: Window, space: Space, dtype: np.dtype) -> None:
+    if checks.is_traced(window):
+        return
+    values = _profile(window)
+    if checks.is_traced(values):
+        return
+    values = np.asarray(values)
+    if values.dtype.kind == "c" or not np.all(np.isfinite(values) & (values > 0)):
+        raise ValueError(
+            "window must be real, finite and positive on all of [0, 1], ends included, since the "
+            "result is divided by it; make it wider or flatter"
+        )
+    ratio = (float(values.max()) / float(values.min())) ** space.ndim
+    if ratio * np.finfo(dtype).eps > 0.01:
+        remedy = f", or {checks.ENABLE_X64}" if dtype == np.float32 else ""
+        raise ValueError(
+            f"window falls by a factor of {ratio:.3g}, so dividing by it would leave only rounding "
+            f"error in {dtype}; make it flatter{remedy}"
+        )
+
+
+@jax.jit
+def _profile(window: Callable[[Array], Array]) -> Array:
+    return window(jnp.linspace(0, 1, 257))

@@ -1,0 +1,57 @@
+"""The table of file formats."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from jaxfcg.io.formats import bart, fits, matlab, mrd, nifti, npy, png, text, uvfits
+from jaxfcg.io.records import Image, Measurement, Named, Options
+from jaxfcg.io.targets import PathLike
+
+Contents = list[Named] | Measurement
+
+
+@dataclass(frozen=True)
+class Format:
+    """How to read or write files with these suffixes.
+
+    Attributes:
+        read: Returns a file's arrays, or a measurement where the format says what each is.
+            Appends what it infers to the list that it is given.
+        write: Creates the file, and its companions beside it.
+        check: Raises before any work is done if an image with this many axes cannot be written.
+        parts: Every file that a path stands for.
+        real: Whether the format is for viewing, and holds real numbers only.
+    """
+
+    suffixes: tuple[str, ...]
+    read: Callable[[Path, Options, list[str]], Contents] | None = None
+    write: Callable[[Path, Image], None] | None = None
+    check: Callable[[int], object] = lambda ndim: None
+    parts: Callable[[Path], tuple[Path, ...]] = lambda path: (path,)
+    real: bool = False
+
+
+FORMATS = (
+    Format((".npy",), npy.read, npy.write),
+    Format((".npz", ".plan"), npy.read),
+    Format((".mat",), matlab.read, matlab.write),
+    Format((".csv",), text.read, text.write, text.check),
+    Format((".tsv", ".txt", ".dat", ".asc"), text.read),
+    Format((".cfl", ".hdr"), bart.read, bart.write, parts=bart.parts),
+    Format((".h5", ".hdf5", ".mrd", ".ismrmrd"), mrd.read),
+    Format((".uvfits", ".uvf"), uvfits.read),
+    Format((".fits", ".fit"), uvfits.read, fits.write, fits.check, real=True),
+    Format((".nii", ".nii.gz"), write=nifti.write, check=nifti.check, real=True),
+    Format((".png",), write=png.write, real=True),
+)
+
+
+def find(path: PathLike, action: str) -> Format:
+    """The format that can `action` ("read" or "write") this path."""
+    able = [f for f in FORMATS if getattr(f, action)]
+    for candidate in able:
+        if Path(path).name.lower().endswith(candidate.suffixes):
+            return candidate
+    suffixes = ", ".join(suffix for f in able for suffix in f.suffixes)
+    raise ValueError(f"cannot {action} {path}: its suffix must be one of {suffixes}")

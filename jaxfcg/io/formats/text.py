@@ -1,0 +1,164 @@
+"""Text tables with one sample a row, and CSV for results in 1D."""
+
+import codecs
+import csv
+import itertools
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from jaxfcg.io import names
+from jaxfcg.io.formats.sniff import Table, is_row, sniff
+from jaxfcg.io.guards import FileError, check_size, parsing, plain
+from jaxfcg.io.records import Image, Named, Options
+
+_BLOCK = 1 << 21
+_LONGEST_LINE = 1 << 17
+_SUMMARY = re.compile(r'\s*"?(?:(?:grand |sub)?totals?|sum|mean|average)\b', re.IGNORECASE)
+
+
+def read(path: Path, options: Options, notes: list[str]) -> list[Named]:
+    with parsing("text"), open(path, encoding=_encoding(path), errors="replace") as file:
+        blocks = _blocks(file)
+        opening = next(blocks, [])
+        table = sniff(opening)
+        rows = _Rows(table)
+        for lines in itertools.chain([opening[table.start :]], blocks):
+            rows.add(lines)
+    skipped = f"; skipped {rows.skipped} line(s) of text or totals" if rows.skipped else ""
+    notes.append(f"{path.name}: {rows.count:,} rows, {table.dialect}{skipped}")
+
+    columns = {index: np.concatenate(rows.parts.pop(index)) for index in list(rows.parts)}
+    faults = {index: f"{path.name}, {fault}" for index, fault in rows.faults.items()}
+    if table.labels is None and options.columns is None:
+        values = np.stack(list(columns.values()), axis=1)
+        return [Named(path.stem, values, fault=next(iter(faults.values()), ""), bare=True)]
+    labels = table.labels or []
+    if options.columns is not None:
+        labels = names.columns(options.columns, len(table.kinds))
+    named = []
+    for index, values in columns.items():
+        name, unit = names.split_unit(labels[index] or f"column {index + 1}")
+        if name != "-":
+            named.append(Named(name, values, unit, fault=faults.get(index, "")))
+    return named
+
+
+def _encoding(path: Path) -> str:
+    with open(path, "rb") as file:
+        start = file.read(1 << 16)
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    for name, high in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high.count(0) > 0.9 * len(high):
+            return name
+    if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")) or b"\0" in start[:256]:
+        raise FileError("is not text; unpack it, or export it from its program as CSV")
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8-sig"
+
+
+def _blocks(file: IO[str]) -> Iterator[list[str]]:
+    while text := file.read(_BLOCK):
+        lines = (text + file.readline(_LONGEST_LINE + 1)).removesuffix("\n").split("\n")
+        if max(map(len, lines)) > _LONGEST_LINE:
+            raise FileError(f"has a line of over {_LONGEST_LINE:,} characters; put a sample a row")
+        yield lines
+
+
+class _Rows:
+    """Gathers columns of numbers, block by block. An unreadable cell becomes NaN and a fault."""
+
+    def __init__(self, table: Table) -> None:
+        self.table, self.line = table, table.start + 1
+        self.count = self.skipped = self.bytes = 0
+        self.faults: dict[int, str] = {}
+        self.parts: dict[int, list[np.ndarray]] = {
+            index: [] for index, kind in enumerate(table.kinds) if kind is not str
+        }
+
+    def add(self, lines: list[str]) -> None:
+        columns = self._plain(lines) or self._cell_by_cell(lines)
+        for part, column in zip(self.parts.values(), columns, strict=True):
+            part.append(column)
+            self.bytes += column.nbytes
+        check_size("the table", self.bytes)
+        self.line, self.count = self.line + len(lines), self.count + len(columns[0])
+
+    def _plain(self, lines: list[str]) -> list[np.ndarray] | None:
+        """NumPy's parser, which is ten times faster, if the block holds nothing unusual."""
+        dialect, kinds = self.table.dialect, self.table.kinds
+        if kinds[0] is str:
+            lines = list(filter(is_row, lines))
+            if any(map(_SUMMARY.match, lines)):
+                return None
+        if dialect.decimal_comma:
+            lines = dialect.with_points("\n".join(lines)).split("\n")
+        dtype = [(str(i), "U1" if kind is str else kind) for i, kind in enumerate(kinds)]
+        try:
+            rows = np.loadtxt(lines, dtype, comments=None, delimiter=dialect.delimiter, ndmin=1)
+        except ValueError:
+            return None
+        columns = [rows[str(index)].copy() for index in self.parts]
+        return columns if all(np.isfinite(column).all() for column in columns) else None
+
+    def _cell_by_cell(self, lines: list[str]) -> list[np.ndarray]:
+        dialect, width = self.table.dialect, len(self.table.kinds)
+        columns: list[list[complex]] = [[] for _ in self.parts]
+        for number, line in enumerate(lines, self.line):
+            if not is_row(line):
+                continue
+            cells = dialect.split(line)
+            values = [dialect.number(cells[i]) if i < len(cells) else None for i in self.parts]
+            if self._is_remark(cells, values):
+                self.skipped += 1
+                continue
+            if len(cells) > width or (len(cells) < width and dialect.delimiter is None):
+                raise FileError(
+                    f"line {number}, '{plain(line, 60)}', has {len(cells)} cells where the table "
+                    f"has {width} columns, {dialect}; mend the line, or start it with #"
+                )
+            for index, column, value in zip(self.parts, columns, values, strict=True):
+                column.append(np.nan if value is None else value)
+                if (value is None or value - value != 0) and index not in self.faults:
+                    cell = plain(cells[index], 40) if index < len(cells) else ""
+                    found = f"holds '{cell}', which is not a finite number" if cell else "is empty"
+                    self.faults[index] = f"line {number}, column {index + 1} {found}"
+        return [np.array(column) for column in columns]
+
+    def _is_remark(self, cells: list[str], values: list[complex | None]) -> bool:
+        """Whether a line is a total, a repeated header or prose, as opposed to a damaged row."""
+        if not cells or _SUMMARY.match(cells[0]):
+            return True
+        if any(value is not None for value in values):
+            return False
+        prose = len(cells) == 1 < len(self.table.kinds) and cells[0][0].isalpha()
+        return prose or cells == self.table.labels or not any(map(str.isdigit, "".join(cells)))
+
+
+def check(ndim: int) -> None:
+    if ndim != 1:
+        raise ValueError(f"CSV holds results in 1D, and this one is in {ndim}D; write .npy or .mat")
+
+
+def write(path: Path, image: Image) -> None:
+    labels = [f"x({image.unit})" if image.unit else "x"]
+    columns = [image.coordinates(0)]
+    for index in np.ndindex(image.values.shape[:-1]):
+        values, suffix = image.values[index], "".join(f"_{i}" for i in index)
+        if np.iscomplexobj(values):
+            labels += [f"real{suffix}", f"imag{suffix}"]
+            columns += [values.real, values.imag]
+        else:
+            labels.append(f"value{suffix}")
+            columns.append(values)
+    with open(path, "w", newline="", encoding="utf-8") as file:
+        csv.writer(file, lineterminator="\n").writerows([labels, *zip(*columns, strict=True)])

@@ -1,0 +1,197 @@
+"""The space to reconstruct on, from the options, the file and the range of the frequencies."""
+
+from typing import Any
+
+import numpy as np
+
+from jaxfcg.io import units
+from jaxfcg.io.guards import FileError
+from jaxfcg.io.interpret.values import by_axis, first, lengths, sizes, spell
+from jaxfcg.io.records import Measurement, Options
+from jaxfcg.spaces import Grid, Interval
+
+_MOST_PIXELS_A_SAMPLE = 300  # beyond this, a shape inferred from the frequencies is a misreading
+
+
+def space_for(
+    freqs: np.ndarray,
+    used: np.ndarray | None,
+    found: Measurement,
+    options: Options,
+    real: bool,
+    notes: list[str],
+) -> tuple[Grid | Interval, Any, str | None]:
+    """The space, the factors that bring `freqs` to cycles per its unit, and that unit's name."""
+    ndim = freqs.shape[-1]
+    gridded = first(options.fov, options.centre, options.carrier) is not None
+    on_interval = first(options.bounds, options.modes) is not None
+    if on_interval and (gridded or ndim > 1):
+        raise FileError(
+            "--bounds and --modes describe a function on an interval, so they need frequencies in "
+            f"1D (these are in {ndim}D) and no --fov, --centre or --carrier"
+        )
+    if on_interval or (ndim == 1 and not gridded and not _says_grid(found, options)):
+        return _interval(freqs, used, found, options, notes)
+    return _grid(freqs, used, found, options, real, notes)
+
+
+def _says_grid(found: Measurement, options: Options) -> bool:
+    return found.bounds is None and first(options.shape, found.shape, found.fov) is not None
+
+
+def box(freqs: np.ndarray, used: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest frequency along each axis."""
+    axes = [freqs[..., i] if used is None else freqs[..., i][used] for i in range(freqs.shape[-1])]
+    return np.array([a.min() for a in axes], float), np.array([a.max() for a in axes], float)
+
+
+def _interval(
+    freqs: np.ndarray,
+    used: np.ndarray | None,
+    found: Measurement,
+    options: Options,
+    notes: list[str],
+) -> tuple[Interval, Any, str | None]:
+    bounds, unit = lengths("--bounds", first(options.bounds, found.bounds, (0, 1)))
+    if len(bounds) != 2 or not 0 < bounds[1] - bounds[0] < np.inf:
+        raise FileError(f"--bounds must be a start and a later end, as in 0,1; got {spell(bounds)}")
+    given, length = found.unit(options), bounds[1] - bounds[0]
+    (scale,), unit = units.conversion(given, unit, None, [length])
+    reach = float(np.abs(box(freqs, used)).max() * scale * length)
+    modes = options.modes
+    if modes is None:
+        if not 0.5 < reach < _MOST_PIXELS_A_SAMPLE * freqs.size:
+            raise FileError(
+                f"the {freqs.size:,} frequencies reach {reach:.4g} cycles across the interval "
+                f"[{bounds[0]:g}, {bounds[1]:g}]; give its true --bounds or their --units"
+            )
+        modes = round(reach)
+    size = None if options.shape is None else by_axis("--shape", sizes(options.shape), 1)[0]
+    space = Interval(modes, (float(bounds[0]), float(bounds[1])), size)
+    notes.append(
+        f"a function on [{bounds[0]:g}, {bounds[1]:g}]{f' {unit}' if unit else ''}, with modes "
+        f"±{modes}, at {space.shape[0]} points (--bounds, --modes and --shape override)"
+    )
+    return space, scale, unit
+
+
+def _grid(
+    freqs: np.ndarray,
+    used: np.ndarray | None,
+    found: Measurement,
+    options: Options,
+    real: bool,
+    notes: list[str],
+) -> tuple[Grid, Any, str | None]:
+    ndim, given = freqs.shape[-1], found.unit(options)
+    shape, shape_source = None, ""
+    if options.shape is not None:
+        shape = by_axis("--shape", sizes(options.shape), ndim)
+    elif found.shape is not None:
+        shape = by_axis("the file's shape", sizes(found.shape)[:ndim], ndim)
+        shape_source = " (from the file)"
+    fov, unit, fov_source = None, None, ""
+    if first(options.fov, found.fov) is not None:
+        name = "the file's field of view" if options.fov is None else "--fov"
+        values, unit = lengths(name, first(options.fov, found.fov))
+        if options.fov is None:
+            values, fov_source = values[:ndim], " (from the file)"
+        if not np.all(values > 0):
+            raise FileError(f"{name} must be positive, got {spell(values)}; give it as --fov 0.25")
+        fov = np.array(by_axis(name, tuple(values), ndim))
+    elif given.named is None:
+        fov = np.ones(ndim)
+
+    scale, unit = units.conversion(given, unit, shape, fov)
+    low, high = (corner * scale for corner in box(freqs, used))
+    carrier = _carrier(freqs, low, high, scale, options.carrier, real, notes)
+    reach = np.maximum(high - carrier, carrier - low)
+    if fov is None:
+        if shape is None or not reach.all():
+            angle = units.in_base(unit, "rad")
+            detail = f"{0.5 / reach.max():.3g} {unit}" if reach.any() else "no size"
+            raise FileError(
+                f"the file gives no field of view, and its samples resolve details of {detail}; "
+                f"give one, as in --fov {units.suggest(reach.max(), unit)}"
+                + (" (or in arcsec, arcmin or deg)" if angle else "")
+            )
+        fov = np.array(shape) / (2 * _evened(reach))
+        fov_source = " (so that the samples fill the band; --fov overrides)"
+    if shape is None:
+        shape = _fitting_shape(freqs, reach * fov, (high - low) * fov, scale * fov)
+        shape_source = " (to hold the highest frequency; --shape overrides)"
+
+    centre = np.zeros(ndim)
+    if options.centre is not None:
+        values, own = lengths("--centre", options.centre)
+        ratio = 1.0 if own is None else unit and units.ratio(own, unit)
+        if not ratio:
+            raise FileError(f"--centre is in {own}; give --fov in a unit of the same kind")
+        centre = np.array(by_axis("--centre", tuple(values), ndim)) * float(ratio)
+    suffix = f" {unit}" if unit else ""
+    notes.append(
+        f"grid: {spell(shape)} pixels{shape_source}, field of view {spell(fov)}{suffix}{fov_source}"
+    )
+    notes.append(
+        f"frequencies in {units.describe(given, unit)} reach "
+        f"{np.max(2 * reach * fov / shape):.0%} of the grid's band (--units overrides)"
+    )
+    return Grid(shape, fov=fov, centre=centre, carrier=carrier), scale, unit
+
+
+def _carrier(
+    freqs: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    scale: np.ndarray,
+    option: Any,
+    real: bool,
+    notes: list[str],
+) -> np.ndarray:
+    """The middle of the band: as given, or that of samples that keep well away from k = 0."""
+    middle = (low + high) / 2
+    automatic = isinstance(option, str) and option == "auto"
+    if option is not None and not automatic:
+        values, unit = lengths("--carrier", option)
+        if unit:
+            raise FileError("--carrier takes bare numbers, in cycles per unit of --fov")
+        middle = np.array(by_axis("--carrier", tuple(values), len(low)))
+    elif option is None:
+        distance = np.linalg.norm(middle)
+        if real or distance <= 0.2 * np.max(high - low):
+            return np.zeros(len(low))
+        along = freqs @ (scale * middle / distance).astype(freqs.dtype)
+        if along.min() < 0.2 * along.max():
+            return np.zeros(len(low))
+    if real and middle.any():
+        raise FileError("a real image has its band about k = 0; leave out --real or --carrier")
+    if option is None or automatic:
+        notes.append(
+            f"carrier: {spell(middle, ', ')}, the middle of the band (--carrier overrides)"
+        )
+    return middle
+
+
+def _evened(reach: np.ndarray) -> np.ndarray:
+    """Spokes and spirals reach a little less far along one axis, by chance."""
+    return np.where(reach > 0.9 * reach.max(), reach.max(), reach)
+
+
+def _fitting_shape(
+    freqs: np.ndarray, reach: np.ndarray, span: np.ndarray, scale: np.ndarray
+) -> tuple[int, ...]:
+    """The smallest grid whose band holds frequencies that reach so many cycles."""
+    count = freqs[..., 0].size
+    sides = np.maximum(2 * np.ceil(_evened(reach) * (1 - 1e-6)), 1)
+    if np.prod(sides) > max(_MOST_PIXELS_A_SAMPLE * count, 1 << 16) or (
+        reach.max() < 3.2 and count > 8 * np.prod(sides)
+    ):
+        raise FileError(
+            f"the {count:,} frequencies reach {reach.max():.4g} cycles across the field of view, "
+            "which fits no likely image; give --shape, and the true --fov or --units (such as "
+            "cycles/pixel or radians/pixel)"
+        )
+    some = freqs.reshape(-1, len(reach))[:: 1 + count // 1000] * scale
+    if np.abs(some - np.round(some)).max() < 1e-3:  # Cartesian, where −N/2 and N/2 would alias
+        sides = np.maximum(2 * np.round(reach), np.round(span) + 1)
+    return tuple(int(n) for n in sides)

@@ -1,0 +1,126 @@
+"""From a measurement and the user's options to finite samples on a space, in its units."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxfcg.io import units
+from jaxfcg.io.guards import MAX_BYTES, FileError, plain
+from jaxfcg.io.interpret import geometry
+from jaxfcg.io.interpret.values import first, sizes
+from jaxfcg.io.records import Measurement, Options, Samples
+from jaxfcg.spaces import Grid, Interval
+
+
+@np.errstate(all="ignore")
+def resolve(
+    found: Measurement,
+    options: Options,
+    notes: list[str],
+    files: tuple[Path, ...],
+    given: tuple[Grid | Interval, Any, str | None] | None = None,
+) -> Samples:
+    """Apply the options, and infer what neither they nor the file say.
+
+    `given` stands in for what `geometry.space_for` would find.
+    """
+    freqs, data, weights = _finite(found, notes)
+    shape = () if options.shape is None else sizes(options.shape)
+    if freqs.shape[-1] == 3 and len(shape) != 3 and not freqs[..., 2].any():
+        freqs = freqs[..., :2]
+        notes.append("the third coordinate is zero throughout, so this is 2D")
+    ndim = freqs.shape[-1]
+    real = found.sky is not None if options.real is None else options.real
+    sign = first(options.sign, found.sign, -1)
+    if np.size(sign) != 1 or np.ravel(sign)[0] not in (1, -1):
+        raise FileError(f"the sign must be -1 or +1, got {sign}; give it with --sign")
+    sign = int(np.ravel(sign)[0].real)
+
+    used = None if weights is None or weights.all() else weights > 0
+    space, scale, unit = given or geometry.space_for(freqs, used, found, options, real, notes)
+    if np.any(scale != 1):
+        freqs = freqs * np.asarray(scale, freqs.dtype)
+
+    count = math.prod(freqs.shape[found.separate : -1])
+    if real:
+        axis = found.separate - freqs.ndim + 1  # the first sample axis, counted from the end
+        freqs = _mirrored(freqs, np.negative, axis - 1)
+        data = _mirrored(data, np.conjugate, axis)
+        weights = None if weights is None else _mirrored(weights, np.positive, axis)
+        notes.append("the image is real: added each sample's mirror image (--no-real overrides)")
+    elif options.real is None and not any(space.carrier) and _one_sided(freqs):
+        notes.append("the samples lie on one side of k = 0; if the image is real, add --real")
+    if sign > 0:
+        notes.append("sign: +1, as in exp(+2πi k·x) (--sign overrides)")
+    batch = data.shape[: len(found.axes)]
+    items = "".join(f", {n} along '{name}'" for n, name in zip(batch, found.axes, strict=True))
+    notes.append(f"{count:,} samples in {ndim}D{items}")
+    if 16 * math.prod(batch) * math.prod(space.shape) > MAX_BYTES:
+        raise FileError(
+            f"a result of shape {(*batch, *space.shape)} is past the limit of {MAX_BYTES >> 30} "
+            "GiB; choose a smaller --shape, or split the data"
+        )
+    metres = units.in_base(unit, "m")
+    return Samples(
+        freqs[..., 0] if ndim == 1 and freqs.ndim == found.separate + 2 else freqs,
+        data,
+        space,
+        weights,
+        sign,
+        real,
+        unit,
+        found.axes,
+        found.separate,
+        tuple(plain(note) for note in notes),
+        files,
+        found.thickness / metres if found.thickness and metres else None,
+        found.sky,
+    )
+
+
+def _finite(
+    found: Measurement, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """Native floating-point arrays, in which only flagged samples were not finite."""
+    freqs = found.freqs.astype(_floating(found.freqs, np.float32, np.float64), copy=False)
+    data = found.data.astype(_floating(found.data, np.complex64, np.complex128), copy=False)
+    weights = found.weights
+    if weights is not None and not weights.all():
+        if not weights.any():
+            raise FileError("every sample is flagged; check the weights, or pass --weights none")
+        flagged = weights == 0
+        notes.append(f"flagged: {flagged.sum():,} of {flagged.size:,} samples")
+        lost = flagged & ~np.isfinite(freqs).all(axis=-1)
+        freqs = np.where(lost[..., None], freqs[~flagged][0], freqs) if lost.any() else freqs
+        if not np.isfinite(data).all():
+            batch = tuple(range(found.separate, len(found.axes)))
+            data = np.where(np.expand_dims(flagged, batch), 0, data)
+    for name, values in (("frequencies", freqs), ("data", data)):
+        if not np.isfinite(values).all():
+            bad = ~np.isfinite(values)
+            index = tuple(map(int, np.unravel_index(bad.argmax(), bad.shape)))
+            raise FileError(
+                f"the {name} have {bad.sum():,} NaN, infinite or unreadable value(s): "
+                f"{found.fault or f'the first is at index {index}'}; mend or remove those "
+                "samples, or give them a weight of 0"
+            )
+    return freqs, data, weights
+
+
+def _floating(array: np.ndarray, single: type, double: type) -> np.dtype:
+    size = array.dtype.itemsize // (2 if array.dtype.kind == "c" else 1)
+    return np.dtype(single if array.dtype.kind in "fc" and size <= 4 else double)
+
+
+def _mirrored(array: np.ndarray, mirror: np.ufunc, axis: int) -> np.ndarray:
+    both = np.concatenate([array, array], axis=axis)
+    half = np.split(both, 2, axis=axis)[1]
+    mirror(half, out=half)
+    return both
+
+
+def _one_sided(freqs: np.ndarray) -> bool:
+    low, high = geometry.box(freqs, None)
+    return bool(np.any((np.minimum(-low, high) <= 0.02 * (high - low)) & (high > low)))

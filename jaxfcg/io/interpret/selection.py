@@ -1,0 +1,278 @@
+"""Find the frequencies, the data and the weights among a file's arrays, by name and by shape."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jaxfcg.io import names, units
+from jaxfcg.io.guards import FileError, plain
+from jaxfcg.io.interpret import layout
+from jaxfcg.io.interpret.layout import Fit, Pattern
+from jaxfcg.io.interpret.parts import (
+    complex_from,
+    join_complex,
+    join_coordinates,
+    role,
+    split_table,
+)
+from jaxfcg.io.records import Measurement, Named, Options, Sky
+
+_MAX_CANDIDATES = 64
+_PLANNED = "the plan's"
+_PARTS = ("real", "imag", "amplitude", "phase")
+
+
+def select(
+    arrays: list[Named],
+    options: Options,
+    notes: list[str],
+    *,
+    need_data: bool = True,
+    known: np.ndarray | None = None,
+) -> Measurement:
+    """Make a measurement from arrays.
+
+    Args:
+        need_data: If not, frequencies alone will do, and stand with data of zeros.
+        known: Frequencies of shape (*samples, d), for files that name none.
+    """
+    pool = [array for array in arrays if array.values.size]
+    settings = {}
+    for array in list(pool):
+        if (name := names.setting(array.name)) and array.values.size <= 3:
+            settings[name] = array.values.ravel()
+            pool = _without(pool, array)
+    if len(pool) == 1 and pool[0].values.ndim == 2:
+        whole = need_data and known is None  # so that a bare table holds frequencies and data
+        if options.columns or (pool[0].bare and (whole or pool[0].values.shape[1] > 3)):
+            pool = split_table(pool[0], options.columns, notes)
+
+    data = None
+    if options.data is not None:
+        parts = _named(pool, options.data, "--data", 2)
+        pool = _without(pool, *parts)
+        data = complex_from(parts[0], parts[1], "data", notes) if parts[1:] else parts[0]
+    else:
+        pool = join_complex(pool, notes)
+    pool, candidates = _frequencies(pool, options, known)
+    pattern, data, fitted = _pair(candidates, pool, data, options, need_data)
+    pool = _without(pool, pattern.array, data)
+
+    notes.append(f"frequencies: {pattern.array}{pattern.description}")
+    if data is not None:
+        notes.append(f"data: {data}{fitted.description}")
+    weights, used = _weights(pool, pattern, options, notes)
+    if unused := _without(pool, *used):
+        notes.append(f"not used: {_listed(unused)}")
+
+    frames = [i for i, name in enumerate(pattern.names) if name]
+    first = list(range(len(frames)))
+    unit = units.frequency(pattern.array.unit)
+    if pattern.array.unit and unit is None and options.units is None:
+        raise FileError(
+            f"the unit of {pattern.array.name}, '{plain(pattern.array.unit, 30)}', is not one of "
+            f"frequency that jaxfcg knows; give --units as {units.CHOICES}"
+        )
+    baselines = names.key(pattern.array.name) in ("uv", "uuvv", "ucoordvcoord")
+    radio = baselines and unit is not None and unit.per == "rad"
+    if radio:
+        settings.setdefault("sign", np.ones(1))
+    return Measurement(
+        np.moveaxis(pattern.freqs, frames, first),
+        np.moveaxis(fitted.values, [len(fitted.axes) + i for i in frames], first),
+        None if weights is None else np.moveaxis(weights, frames, first),
+        axes=(*(pattern.names[i] for i in frames), *fitted.axes),
+        separate=len(frames),
+        units=pattern.array.unit or None,
+        sky=Sky(janskys=data is not None and data.unit.lower() == "jy") if radio else None,
+        fault=pattern.array.fault or (data.fault if data else ""),
+        **settings,  # type: ignore[arg-type]
+    )
+
+
+def _frequencies(
+    pool: list[Named], options: Options, known: np.ndarray | None
+) -> tuple[list[Named], list[Named]]:
+    """The pool, less any separate coordinates, and the arrays that could be the frequencies."""
+    if options.freqs is not None:
+        parts = _named(pool, options.freqs, "--freqs", 3)
+    else:
+        parts = [pool[i] for i in names.components([array.name for array in pool])]
+    if parts:
+        joined = parts[0] if len(parts) == 1 else join_coordinates(parts)
+        return _without(pool, *parts), [joined]
+    if (named := _best_named(pool, "freqs")) and (known is None or len(pool) > 1):
+        # Beside a trajectory, a complex "k" is k-space data.
+        likelier = [a for a in named if names.key(a.name) != "k" or a.values.dtype.kind != "c"]
+        return pool, likelier or named
+    if known is not None:
+        axes = (*[""] * (known.ndim - 1), "coordinate")
+        order = pool[0].order if pool else "C"
+        return pool, [Named(_PLANNED, known, axes=axes, order=order)]
+    # Some call the trajectory "kspace", so a real array of that name may be it.
+    unnamed = [array for array in pool if role(array)[0] is None]
+    real = [a for a in pool if names.key(a.name) == "kspace" and a.values.dtype.kind != "c"]
+    return pool, _without_scalars(unnamed + real)
+
+
+def _pair(
+    candidates: list[Named], pool: list[Named], data: Named | None, options: Options, need: bool
+) -> tuple[Pattern, Named | None, Fit]:
+    """The one choice of frequencies and data whose shapes agree."""
+    if not candidates or len(candidates) > _MAX_CANDIDATES:
+        raise FileError(
+            f"found no frequencies among {_listed(pool) or 'the arrays'}; add the file that holds "
+            "the trajectory, or choose an array with --freqs NAME"
+        )
+    found: dict[tuple[bool, bool, int], list[tuple[Pattern, Named | None, Fit]]] = {}
+    tried = None
+    for array in candidates:
+        partners = [data] if data else _data_candidates(_without(pool, array))
+        if partners and tried is None:
+            tried = array, partners[0]
+        for tier, readings in enumerate(layout.patterns(array, options)):
+            for pattern in readings:
+                for partner in partners:
+                    if fitted := _fit_data(partner, pattern, options):
+                        unusual = partner.values.dtype.kind != "c", array.values.dtype.kind == "c"
+                        found.setdefault((*unusual, tier), []).append((pattern, partner, fitted))
+                if not partners and not need:
+                    zeros = Fit(np.broadcast_to(np.complex64(0), pattern.shape), (), "")
+                    found.setdefault((True, True, tier), []).append((pattern, None, zeros))
+    if not found and tried and tried[0].name == _PLANNED:
+        raise FileError(
+            f"the data, {tried[1]}, do not have the plan's {tried[0].values.shape[:-1]} samples; "
+            "make a plan for their trajectory, or choose other data with --data"
+        )
+    if not found and tried:
+        raise FileError(
+            f"the frequencies, {tried[0]}, and the data, {tried[1]}, do not have the same samples; "
+            "check that they belong together, or choose others with --freqs and --data"
+        )
+    if not found:
+        halves = [array for array in pool if role(array)[0] in _PARTS]
+        raise FileError(
+            f"found no data among {_listed(_without(pool, *candidates) + candidates)}"
+            + (f", and no other half for {plain(halves[0].name, 40)}" if halves else "")
+            + "; add the file that holds them, or choose them with --data NAME or --data REAL,IMAG"
+        )
+    best = found[min(found)]
+    for what, remedy, arrays in (
+        ("frequencies", "--freqs NAME or --freqs KX,KY", [pattern.array for pattern, _, _ in best]),
+        ("data", "--data NAME or --data REAL,IMAG", [partner for _, partner, _ in best if partner]),
+    ):
+        if len(distinct := list({id(array): array for array in arrays}.values())) > 1:
+            raise FileError(f"the {what} could be any of {_listed(distinct)}; choose with {remedy}")
+    if len(best) > 1:
+        raise FileError(
+            f"the coordinates of {best[0][0].array} could be along its first or its last axis; "
+            "say which with --coordinate-axis 0 or --coordinate-axis -1"
+        )
+    return best[0]
+
+
+def _data_candidates(pool: list[Named]) -> list[Named]:
+    if named := _best_named(pool, "data"):
+        return named[:_MAX_CANDIDATES]
+    unnamed = [array for array in pool if role(array)[0] in (None, "data")]
+    kspace = [array for array in pool if names.key(array.name) == "k"]
+    complex_ = [array for array in unnamed + kspace if array.values.dtype.kind == "c"]
+    if not complex_ and any(role(array)[0] in _PARTS for array in pool):
+        return []  # half of a pair is there, so a real array is likelier to be its misspelt twin
+    likely = _without_scalars(complex_ or unnamed)
+    return ([array for array in likely if role(array)[0]] or likely)[:_MAX_CANDIDATES]
+
+
+def _fit_data(array: Named, pattern: Pattern, options: Options) -> Fit | None:
+    values = array.values
+    if values.dtype.kind != "c" and values.shape[-1:] == (2,) and options.coil_axis is None:
+        paired = replace(array, values=values[..., 0] + 1j * values[..., 1], axes=())
+        if fitted := layout.fit(paired, pattern):
+            return replace(fitted, description=f"{fitted.description}, real and imaginary last")
+    return layout.fit(array, pattern, options.coil_axis)
+
+
+def _weights(
+    pool: list[Named], pattern: Pattern, options: Options, notes: list[str]
+) -> tuple[np.ndarray | None, list[Named]]:
+    """Inverse variances, 0 at flagged samples, and the arrays that they came from."""
+    if options.weights is not None and options.weights.lower() == "none":
+        return None, []
+    lists = [array for array in pool if array.values.size > 1]
+    if options.weights is not None:
+        used = _named(pool, options.weights, "--weights", 1)
+    else:
+        named = (_best_named(lists, kind) for kind in ("weights", "sigma", "variance"))
+        used = next(filter(None, named), [])
+        if len(used) > 1:
+            raise FileError(
+                f"the weights could be any of {_listed(used)}; choose with --weights NAME, or "
+                "--weights none"
+            )
+    used = used + _without(_best_named(lists, "flags"), *used)
+    if not used:
+        return None, []
+
+    weights = np.ones(pattern.shape)
+    for array in reversed(used):
+        fitted, kind = layout.fit(array, pattern), role(array)[0]
+        remedy = "mend it, choose another with --weights NAME, or do without: --weights none"
+        if fitted is None or fitted.axes or fitted.values.imag.any():
+            raise FileError(f"{array} is not one real number for each sample; {remedy}")
+        values = fitted.values.real.astype(float)
+        power = {"sigma": -2, "variance": -1}.get(kind or "", 1)
+        bad = (~np.isfinite(values) | ((values <= 0) & (power < 0))) & (weights > 0)
+        if bad.any():
+            reason = array.fault or f"{array.name} holds {values[bad][0]:g}"
+            raise FileError(f"{reason}, so that sample has no weight; {remedy}")
+        factor = values == 0 if kind == "flags" else np.maximum(values, 0) ** power
+        np.multiply(weights, factor, out=weights, where=weights > 0)
+        meaning = {"flags": "0 where it is set", "sigma": "1/σ²", "variance": "its reciprocal"}
+        notes.append(
+            f"weights: from {array.name}, {meaning.get(kind or '', 'as inverse variances')} "
+            "(--weights overrides)"
+        )
+    return weights, used
+
+
+def _named(pool: list[Named], option: str, flag: str, most: int) -> list[Named]:
+    """The arrays that an option names."""
+    found = []
+    for name in option.split(","):
+        wanted = names.split_unit(name)[0].lower()
+        hits = [array for array in pool if array.name == name.strip()] or [
+            array
+            for array in pool
+            if wanted in (array.name.lower(), array.name.lower().rpartition(".")[2])
+            or array.source.lower() in (wanted, wanted.rpartition(".")[0] or wanted)
+        ]
+        if len(hits) != 1:
+            raise FileError(
+                f"{flag} {name} names {len(hits) or 'none'} of the arrays; choose from "
+                f"{_listed(pool) or 'a file that has some'}"
+            )
+        found += hits
+    if len(found) > most:
+        raise FileError(f"{flag} takes at most {most} name(s), got {option}")
+    return found
+
+
+def _best_named(pool: list[Named], kind: str) -> list[Named]:
+    for strength in (2, 1):
+        if found := [array for array in pool if role(array) == (kind, strength)]:
+            return found
+    return []
+
+
+def _without(pool: list[Named], *arrays: Named | None) -> list[Named]:
+    gone = set(map(id, arrays))
+    return [array for array in pool if id(array) not in gone]
+
+
+def _without_scalars(pool: list[Named]) -> list[Named]:
+    return [array for array in pool if array.values.size > 1]
+
+
+def _listed(arrays: list[Named]) -> str:
+    more = f" and {len(arrays) - 8} more" if len(arrays) > 8 else ""
+    return ", ".join(map(str, arrays[:8])) + more

@@ -1,0 +1,155 @@
+"""Read one problem from one file or several."""
+
+import dataclasses
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jaxfcg.io.formats import table
+from jaxfcg.io.guards import FileError, plain
+from jaxfcg.io.interpret import resolving, selection
+from jaxfcg.io.records import Measurement, Named, Options, Samples
+from jaxfcg.io.targets import PathLike
+
+_CHOOSING = ("freqs", "data", "columns", "coil_axis", "coordinate_axis", "frame_axis")
+
+
+def read(*paths: PathLike, **options: Any) -> Samples:
+    """Read frequencies and data from one file or several, in any supported format.
+
+    Arrays are told apart by name and shape. What was inferred is in the result's `notes`, and
+    what is ambiguous raises a `ValueError` that names the option which settles it. Errors spell
+    options as the command line does: `--coil-axis` is `coil_axis`.
+
+    Keyword Args:
+        shape: Pixels along each axis, as in (192, 192) or "192x192".
+        fov: The field of view, as in 0.384, (0.2, 0.3) or "128uas".
+        units: Of the frequencies, as in "cycles/pixel" or "radians/mm". Left out, they are the
+            file's, or else cycles per unit of `fov`.
+        centre: The middle of the image, in the unit of `fov`.
+        carrier: The middle of the band, in cycles per unit of `fov`, or "auto".
+        bounds: The ends of an `Interval`, in 1D.
+        modes: That interval's highest mode.
+        sign: The sign in the exponent of the forward transform.
+        real: Whether the image is real, so that half of the plane gives the other half.
+        freqs: The name of the frequencies' array or column, or of each coordinate: "kx,ky".
+        data: The name of the data, or of their two parts: "re,im" or "amp,phase".
+        weights: The name of the inverse variances, standard deviations or flags, or "none".
+        columns: Names for all of a table's columns, with "-" for one to skip.
+        coil_axis: The axis of the data that runs over coils.
+        coordinate_axis: The axis of the frequencies that runs over kx, ky and kz.
+        frame_axis: An axis of the frequencies that runs over separate problems.
+    """
+    known = [field.name for field in dataclasses.fields(Options)]
+    if unknown := sorted(set(options) - set(known)):
+        raise TypeError(f"read has no option {unknown[0]!r}; it has {', '.join(known)}")
+    return read_samples(paths, Options(**options))
+
+
+def read_arrays(path: PathLike) -> dict[str, np.ndarray]:
+    """Every array or column of numbers in a file, by name and as it is stored.
+
+    ISMRMRD and UVFITS files give "freqs", "data" and, if they have any, "weights".
+    """
+    contents = load(locate(path), Options(), [])
+    if isinstance(contents, Measurement):
+        found = {"freqs": contents.freqs, "data": contents.data, "weights": contents.weights}
+        return {name: values for name, values in found.items() if values is not None}
+    return {array.name: array.values for array in contents}
+
+
+def read_samples(paths: Iterable[PathLike], options: Options, need_data: bool = True) -> Samples:
+    """`read`, for options that are already gathered."""
+    notes: list[str] = []
+    files = locate_all(paths)
+    # No name is kept for the files' arrays, so that they are freed as soon as they are joined.
+    found = measure([load(path, options, notes) for path in files], options, notes, need_data)
+    return resolve(found, options, notes, files)
+
+
+def resolve(found: Measurement, options: Options, notes: list[str], files: list[Path]) -> Samples:
+    """Give a measurement from `files` its space."""
+    return resolving.resolve(found, options, notes, every_part(files))
+
+
+def every_part(files: Iterable[Path]) -> tuple[Path, ...]:
+    """The files, with the companions that their formats have."""
+    return tuple(part for path in files for part in table.find(path, "read").parts(path))
+
+
+def locate(path: PathLike) -> Path:
+    """The file that a path stands for. BART's may be named without a suffix, as BART does."""
+    found = Path(path)
+    if not found.is_file() and Path(f"{found}.cfl").is_file():
+        found = Path(f"{found}.cfl")
+    if found.is_dir():
+        raise IsADirectoryError(f"{path} is a folder; name the files in it")
+    if not found.exists():
+        raise FileNotFoundError(f"{path} does not exist; check the name and the folder")
+    parts = table.find(found, "read").parts(found)
+    for part in parts:
+        if not part.is_file():
+            raise FileNotFoundError(f"{part} is missing or not a regular file; put it in place")
+        if not part.stat().st_size:
+            raise FileError(f"{part} is empty; copy or export it again")
+    return parts[0]
+
+
+def locate_all(paths: Iterable[PathLike]) -> list[Path]:
+    """Each file once."""
+    files = list({path.resolve(): path for path in map(locate, paths)}.values())
+    if not files:
+        raise ValueError("no file was given; name those that hold the frequencies and the data")
+    return files
+
+
+def load(path: Path, options: Options, notes: list[str]) -> table.Contents:
+    """What one file holds."""
+    reader = table.find(path, "read").read
+    assert reader is not None
+    try:
+        with np.errstate(all="ignore"):
+            contents = reader(path, options, notes)
+    except FileError as error:
+        raise FileError(f"{path}: {plain(error)}") from error.__cause__
+    if isinstance(contents, list) and len(contents) == 1:
+        return [dataclasses.replace(contents[0], source=path.stem)]
+    return contents
+
+
+def measure(
+    contents: list[table.Contents],
+    options: Options,
+    notes: list[str],
+    need_data: bool = True,
+    known: np.ndarray | None = None,
+) -> Measurement:
+    """The one measurement that these files' contents make up."""
+    arrays: list[Named] = []
+    for item in contents:
+        if not isinstance(item, Measurement):
+            arrays += item
+            continue
+        if len(contents) > 1:
+            raise FileError("an ISMRMRD or UVFITS file is a whole measurement; give it alone")
+        unweighted = (options.weights or "none").lower() == "none"
+        for name in (*_CHOOSING, *(() if unweighted else ("weights",))):
+            if getattr(options, name) is not None:
+                raise FileError(
+                    f"--{name.replace('_', '-')} does not apply to ISMRMRD and UVFITS files, "
+                    "which say what each array is; leave it out"
+                )
+        if options.weights is not None and item.weights is not None:
+            item.weights = (item.weights > 0).astype(float)
+        return item
+    with np.errstate(all="ignore"):
+        before = len(notes)
+        try:
+            return selection.select(arrays, options, notes, known=known)
+        except FileError:
+            if need_data:
+                raise
+        notes[before:] = ["no data, only frequencies"]
+        return selection.select(arrays, options, notes, need_data=False)

@@ -1,0 +1,181 @@
+"""What passes between the formats and the rest: arrays, then a measurement, then samples."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from jaxfcg.io.guards import plain
+from jaxfcg.io.units import Frequency, required
+from jaxfcg.spaces import Grid, Interval
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user says about the files. The fields are the keywords of `read`."""
+
+    shape: Any = None
+    fov: Any = None
+    units: str | None = None
+    bounds: Any = None
+    modes: int | None = None
+    centre: Any = None
+    carrier: Any = None
+    sign: int | None = None
+    real: bool | None = None
+    freqs: str | None = None
+    data: str | None = None
+    weights: str | None = None
+    columns: str | None = None
+    coil_axis: int | None = None
+    coordinate_axis: int | None = None
+    frame_axis: int | None = None
+
+
+@dataclass(frozen=True)
+class Named:
+    """An array or a column from a file, whose part in the problem is still to be found.
+
+    Attributes:
+        unit: As the file spells it.
+        axes: A name for each axis that the format reserves (such as "coil"), "" for the others.
+        order: The order in which the file's language flattens arrays.
+        fault: Where the file's first unreadable entry is, now NaN.
+        bare: Whether this is a table without names for its columns.
+        source: The file's stem if this is all that it holds: a second opinion on the name.
+    """
+
+    name: str
+    values: np.ndarray
+    unit: str = ""
+    axes: tuple[str, ...] = ()
+    order: Literal["C", "F"] = "C"
+    fault: str = ""
+    bare: bool = False
+    source: str = ""
+
+    def __str__(self) -> str:
+        return f"{plain(self.name, 40)} {self.values.shape}"
+
+
+@dataclass(frozen=True)
+class Sky:
+    """Where a telescope pointed, in degrees, as far as the file says."""
+
+    centre: tuple[float, float] | None = None
+    equinox: float | None = None
+    target: str = ""
+    janskys: bool = False
+
+
+@dataclass
+class Measurement:
+    """Frequencies and data, with what the file says of their geometry.
+
+    The layout is that of `Samples`, except that `freqs` ends in a coordinate axis in 1D too.
+    `converted` says that the reader has already applied the user's `units`.
+    """
+
+    freqs: np.ndarray
+    data: np.ndarray
+    weights: np.ndarray | None = None
+    axes: tuple[str, ...] = ()
+    separate: int = 0
+    units: str | None = None
+    converted: bool = False
+    sign: Any = None
+    shape: Any = None
+    fov: Any = None
+    bounds: Any = None
+    thickness: float | None = None
+    sky: Sky | None = None
+    fault: str = ""
+
+    def unit(self, options: Options) -> Frequency:
+        """The unit of `freqs`."""
+        text = self.units if self.converted or options.units is None else options.units
+        return Frequency() if text is None else required(text)
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Fourier samples, ready for `jaxfcg.plan` and `jaxfcg.reconstruct`.
+
+    Attributes:
+        freqs: Shape (*samples, d), or (M,) in 1D, in cycles per `unit`.
+        data: Shape (*batch, *samples).
+        space: The `Grid` or `Interval` to reconstruct on.
+        weights: Inverse variances, 0 at flagged samples, or None: `plan`'s `sample_weights`.
+        sign: The sign in the exponent of the forward transform.
+        real: Whether the samples were completed by symmetry, so that the image is real.
+        unit: The unit of the space's lengths, such as "m" or "rad", where it is known.
+        axes: A name for each batch axis, such as "slice" or "coil".
+        separate: How many leading batch axes `freqs` and `weights` have too, since each frame
+            has frequencies of its own. If it is not 0, plan each of `frames()`.
+        notes: What was read and inferred, a line each.
+        files: The files read, which `write` will not replace.
+        thickness: Of a slice, in `unit`.
+        sky: The pointing, for radio visibilities.
+    """
+
+    freqs: np.ndarray = field(repr=False)
+    data: np.ndarray = field(repr=False)
+    space: Grid | Interval
+    weights: np.ndarray | None = field(default=None, repr=False)
+    sign: int = -1
+    real: bool = False
+    unit: str | None = None
+    axes: tuple[str, ...] = ()
+    separate: int = 0
+    notes: tuple[str, ...] = field(default=(), repr=False)
+    files: tuple[Path, ...] = ()
+    thickness: float | None = None
+    sky: Sky | None = None
+
+    def frames(self) -> list["Samples"]:
+        """One `Samples` for each set of frequencies, in row-major order."""
+        return [
+            replace(
+                self,
+                freqs=self.freqs[index],
+                data=self.data[index],
+                weights=None if self.weights is None else self.weights[index],
+                axes=self.axes[self.separate :],
+                separate=0,
+            )
+            for index in np.ndindex(self.data.shape[: self.separate])
+        ]
+
+
+@dataclass(frozen=True)
+class Image:
+    """Values of shape (*batch, *space.shape), with what a format may record about them."""
+
+    values: np.ndarray
+    space: Grid | Interval
+    axes: tuple[str, ...]
+    unit: str | None = None
+    thickness: float | None = None
+    sky: Sky | None = None
+
+    @property
+    def step(self) -> np.ndarray:
+        """The distance between points along each axis."""
+        return np.asarray(self.space.fov, float) / self.space.shape
+
+    @property
+    def origin(self) -> np.ndarray:
+        """The position of the first point."""
+        before = np.array(self.space.shape) / 2
+        if isinstance(self.space, Grid):
+            before = np.floor(before)
+        return np.asarray(self.space.centre, float) - before * self.step
+
+    def coordinates(self, axis: int) -> np.ndarray:
+        """The positions of the points along one axis."""
+        return self.origin[axis] + self.step[axis] * np.arange(self.space.shape[axis])
+
+    def real(self) -> np.ndarray:
+        """The values if they are real, else their magnitudes."""
+        return np.abs(self.values) if np.iscomplexobj(self.values) else self.values

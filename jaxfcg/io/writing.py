@@ -1,0 +1,62 @@
+"""Write an image in the format that its file name asks for."""
+
+import os
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+from jax.typing import ArrayLike
+
+from jaxfcg.core import checks
+from jaxfcg.io.formats import table
+from jaxfcg.io.records import Image, Samples
+from jaxfcg.io.targets import PathLike, atomic, check_target
+from jaxfcg.spaces import Grid, Interval
+
+
+def check_output(path: PathLike, ndim: int | None, inputs: Iterable[Path] = ()) -> table.Format:
+    """Raise now whatever would stop an image with `ndim` axes from being written to `path`."""
+    found = table.find(path, "write")
+    if ndim is not None:
+        found.check(ndim)
+    for part in found.parts(Path(path)):
+        check_target(part, inputs)
+    return found
+
+
+def write(path: PathLike, values: ArrayLike, like: Samples | Grid | Interval) -> None:
+    """Write reconstructed values, whole or not at all.
+
+    Args:
+        path: Its suffix picks the format. .npy, .mat, .cfl and (in 1D) .csv keep complex values;
+            .png, .nii, .nii.gz and .fits hold their magnitude.
+        values: Shape (*batch, *space.shape).
+        like: The space that `values` are on, or the `Samples` that they came from. The latter
+            adds the unit of length, the names of the batch axes and a telescope's pointing, and
+            its files are never written over.
+    """
+    if not isinstance(like, Samples | Grid | Interval):
+        raise TypeError(f"like must be a Grid, an Interval or what read returned, got {like!r}")
+    space = like.space if isinstance(like, Samples) else like
+    array = np.asarray(checks.numbers("values", values))
+    array = array if array.dtype.kind in "fc" else array.astype(float)
+    if array.shape[-space.ndim :] != tuple(space.shape) or not array.size:
+        raise ValueError(f"values must have shape (..., *{space.shape}), got {array.shape}")
+    checks.finite("values", array)
+    batch = array.ndim - space.ndim
+    axes: tuple[str, ...] = ("coil",) if batch == 1 else ("batch",) * batch
+    if isinstance(like, Samples):
+        combined = tuple(name for name in like.axes if name != "coil")
+        axes = next(names for names in (like.axes, combined, axes) if len(names) == batch)
+        image, inputs = Image(array, space, axes, like.unit, like.thickness, like.sky), like.files
+    else:
+        image, inputs = Image(array, space, axes), ()
+
+    found = check_output(path, space.ndim, inputs)
+    assert found.write is not None
+    with ExitStack() as stack:
+        first, *others = (stack.enter_context(atomic(part)) for part in found.parts(Path(path)))
+        found.write(first, image)
+        for other in others:
+            os.replace(first.with_name(other.name), other)

@@ -1,0 +1,140 @@
+"""Conjugate gradients stopped early, and differentiated through their steps.
+
+Each function returns the estimate and the steps taken.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array
+
+from jaxfcg.core.runtime import anywhere
+from jaxfcg.solvers import conjugate as cg
+from jaxfcg.solvers.conjugate import Normal, State
+from jaxfcg.solvers.scaling import magnitude
+
+# Reverse mode stores the first steps, which are usually all, and recomputes the rest in blocks.
+_HEAD, _BLOCKS, _BLOCK = 12, 8, 11
+_LARGE = 1 << 18  # unknowns, above which it recomputes the first steps too
+_STALL = 0.05  # a step that removes less than this share of the squared residual is the last
+_SUDDEN = 1e-4  # a step that leaves this share of ‖gradient‖² has exhausted N's eigenvalues
+
+
+def fixed_steps(normal: Normal, b: Array, steps: int, accuracy: float = 0.0) -> tuple[Array, Array]:
+    """Take `steps` steps, or fewer if they solve the equations. Differentiated as written.
+
+    `accuracy` is that of N and b.
+    """
+    scale = magnitude(b)
+    b = b * (1 / scale)
+    start = cg.begin(b)
+    floor = cg.rounding(b) ** 2 * lax.stop_gradient(start.size)
+
+    @cg.checkpoint
+    def advance(state: State, _: None) -> tuple[State, None]:
+        return cg.step(normal, state, (state.size > floor) & ~_solved(state, start, accuracy)), None
+
+    end, _ = lax.scan(advance, start, length=steps)
+    solved = _solved(end, start, accuracy) & (end.steps < steps)
+    return _refined(normal, b, end, solved) * scale, end.steps
+
+
+def _solved(state: State, start: State, accuracy: float) -> Array:
+    """Whether the steps have ended on the solution, as the first does for uniform samples."""
+    return (state.turn < _SUDDEN) & (
+        state.size <= max(accuracy, cg.rounding(state.x)) ** 2 * start.size
+    )
+
+
+def _refined(normal: Normal, b: Array, end: State, solved: Array) -> Array:
+    """`end.x`, with the derivative of the solution where it is one.
+
+    The slightest change to N calls for more steps than were taken, so their own derivative falls
+    short. They amount to a polynomial in N that inverts it, and applying that to the gradient,
+    which is zero but has a derivative, makes up the difference. Unlike a fresh solve, this is
+    right for a singular N too.
+    """
+    fixed, b, steps = lax.stop_gradient((normal, b, jnp.where(solved, end.steps, 0)))
+
+    def polynomial(vector: Array) -> Array:
+        def advance(_: Array, carry: tuple) -> tuple:
+            state, x, gradient, direction = carry
+            state = cg.step(fixed, state)
+            gradient = gradient - state.length * fixed(direction)
+            return state, x + state.length * direction, gradient, gradient + state.turn * direction
+
+        start = (cg.begin(b), jnp.zeros_like(vector), vector, vector)
+        return lax.fori_loop(0, steps, advance, start)[1]
+
+    return end.x + cg.hermitian(polynomial, end.gradient, inverts=normal)
+
+
+def until_stalled(normal: Normal, b: Array, energy: Array, accuracy: float) -> tuple[Array, Array]:
+    """Stop once the residual stops falling, which is where fitting noise begins.
+
+    `energy` is the objective at x = 0 and `accuracy` that of N and b; both should be of order one
+    or less. Derivatives are those of `fixed_steps` at the number of steps taken.
+    """
+    return _until_stalled(normal, b, lax.stop_gradient(energy), accuracy)
+
+
+class _Watched(NamedTuple):
+    state: State
+    residual: Array
+    going: Array
+
+
+_Work = Callable[[_Watched], _Watched]
+
+
+def _watch(normal: Normal, b: Array, energy: Array, accuracy: float) -> tuple[_Watched, _Work]:
+    """The start, and a step that also decides whether there is to be another."""
+    start = cg.begin(b)
+    accuracy, size = max(accuracy, cg.rounding(b)), lax.stop_gradient(start.size)
+
+    def advance(old: _Watched) -> _Watched:
+        new = cg.step(normal, old.state, old.going)
+        gain = lax.stop_gradient(new.gain)
+        residual = old.residual - gain
+        # The residual is known by subtraction. Once it is lost in the operator's error it cannot
+        # show a stall, and steps go on for as long as they converge quickly.
+        quick = (residual < accuracy * energy) & (gain < old.state.gain / 2)
+        falling = (gain > _STALL * jnp.abs(residual)) | quick
+        short = (new.size > accuracy**2 * size) & (gain > accuracy**2 * energy)
+        return _Watched(new, residual, falling & short & (new.steps < _HEAD + _BLOCKS * _BLOCK))
+
+    return _Watched(start, energy, size > 0), advance
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(3,))
+def _until_stalled(normal: Normal, b: Array, energy: Array, accuracy: float) -> tuple[Array, Array]:
+    start, advance = _watch(normal, b, energy, accuracy)
+    end = lax.while_loop(lambda watched: watched.going, advance, start).state
+    return end.x, end.steps
+
+
+@partial(_until_stalled.defjvp, symbolic_zeros=True)
+def _until_stalled_jvp(accuracy: float, primals: tuple, tangents: tuple) -> tuple:
+    return cg.sparing_jvp(partial(_in_stages, accuracy), primals, tangents)
+
+
+def _in_stages(accuracy: float, normal: Normal, b: Array, energy: Array) -> tuple[Array, Array]:
+    """The same steps, in a form that reverse mode can differentiate."""
+    start, advance = _watch(normal, b, energy, accuracy)
+
+    def if_needed(work: _Work, watched: _Watched) -> _Watched:
+        return lax.cond(anywhere(watched.going), work, lambda same: same, watched)
+
+    def repeated(work: _Work, times: int) -> _Work:
+        return lambda watched: lax.scan(lambda w, _: (work(w), None), watched, length=times)[0]
+
+    step = cg.checkpoint(partial(if_needed, advance))
+    head = repeated(step, _HEAD) if b.size <= _LARGE else jax.checkpoint(repeated(step, _HEAD))
+    block = jax.checkpoint(partial(if_needed, repeated(step, _BLOCK)))
+    tail = jax.checkpoint(partial(if_needed, repeated(block, _BLOCKS)))
+    end = tail(head(start)).state
+    return _refined(normal, b, end, _solved(end, start.state, accuracy)), end.steps

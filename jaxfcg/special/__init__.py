@@ -1,0 +1,1 @@
+"""Special functions and quadrature, in forms that JAX can differentiate."""
