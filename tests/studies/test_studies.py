@@ -4,12 +4,12 @@ import csv
 import json
 import re
 import sys
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from places import EXPERIMENTS
 
 import jaxfcg as fcg
 from jaxfcg import studies
@@ -22,7 +22,8 @@ CHEAP = {"n": 6, "method": fcg.Gridding("trapezoid"), "snr": [None, 20], "trials
 
 @pytest.fixture(autouse=True)
 def _compile_once(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "experiments")
+    for folder in ("paper", "studies"):
+        monkeypatch.syspath_prepend(EXPERIMENTS / folder)
     with cache.kept():
         yield
 
@@ -46,11 +47,11 @@ def made_up(errors, sizes):
 
 
 def test_each_trial_is_what_a_numpy_loop_gives():
-    import studies_speed
+    import throughput
 
     study = studies.convergence(n=8, r=7, trials=3)
     for real in (False, True):
-        expected = studies_speed.numpy_errors(studies_speed.patterns(8, 3), real)
+        expected = throughput.numpy_errors(throughput.patterns(8, 3), real)
         np.testing.assert_allclose(study.errors[0], expected, rtol=1e-10)
 
 
@@ -280,22 +281,22 @@ def test_the_command_writes_its_tables_and_refuses_other_settings(finished, tmp_
 
 
 def test_the_first_reading_of_the_paper_is_the_published_method(monkeypatch, capsys):
-    import paper_readings
+    import readings
 
     freqs = np.asarray(fcg.sampling.jittered(8))
     plan = fcg.plan(freqs, fcg.Interval(8), fcg.Banded(3, weighted=False, ridge=0.0))
-    c, x = fcg.coefficients(plan, fcg.signals.example1.samples(freqs)), paper_readings.X + 0.5
+    c, x = fcg.coefficients(plan, fcg.signals.example1.samples(freqs)), readings.X + 0.5
     truth = fcg.signals.example1(x)
     error = np.linalg.norm(fcg.evaluate(plan, c, x) - truth) / np.linalg.norm(truth)
-    assert paper_readings.errors(paper_readings.FIRST, freqs, [3]) == pytest.approx([error], 1e-9)
-    monkeypatch.setattr(sys, "argv", ["paper_readings.py", "--quick"])
-    paper_readings.main()
-    assert capsys.readouterr().out.count("→") > 3 * len(paper_readings.READINGS)
+    assert readings.errors(readings.FIRST, freqs, [3]) == pytest.approx([error], 1e-9)
+    monkeypatch.setattr(sys, "argv", ["paper/readings.py", "--quick"])
+    readings.main()
+    assert capsys.readouterr().out.count("→") > 3 * len(readings.READINGS)
 
 
 def test_the_papers_figures(monkeypatch, tmp_path):
-    import paper
+    import figures
 
-    monkeypatch.setattr(sys, "argv", ["paper.py", "--quick", "--out", str(tmp_path)])
-    paper.main()
+    monkeypatch.setattr(sys, "argv", ["paper/figures.py", "--quick", "--out", str(tmp_path)])
+    figures.main()
     assert len(list(tmp_path.glob("paper-*.png"))) == 10

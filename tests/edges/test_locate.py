@@ -2,17 +2,17 @@
 
 import importlib.util
 import sys
-from pathlib import Path
 
 import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from places import EXPERIMENTS
 
 import jaxfcg as fcg
 from jaxfcg import edges
 
-_PATH = Path(__file__).parents[1] / "experiments" / "edges_problems.py"
+_PATH = EXPERIMENTS / "edges/cases.py"
 _SPEC = importlib.util.spec_from_file_location(_PATH.stem, _PATH)
 problems = sys.modules[_PATH.stem] = importlib.util.module_from_spec(_SPEC)
 _SPEC.loader.exec_module(problems)

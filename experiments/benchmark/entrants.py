@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from benchmark_problems import Problem
+from problems import Problem
 
 import jaxfcg as fcg
 

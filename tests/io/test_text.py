@@ -1,10 +1,9 @@
 """Text tables, as people and programs write them."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from places import DATA
 
 import jaxfcg as fcg
 from jaxfcg.io.formats import text
@@ -81,7 +80,7 @@ def test_a_table_without_names_needs_them(read):
 
 
 def test_a_file_that_octave_wrote():
-    samples = fcg.io.read(Path(__file__).parent / "data" / "octave.csv")
+    samples = fcg.io.read(DATA / "octave.csv")
     assert_array_equal(samples.freqs, np.arange(-2, 3))
     assert_array_equal(samples.data, np.arange(1, 6) - 0.5j)
 

@@ -1,16 +1,14 @@
 """NumPy and MATLAB files: telling arrays apart, and finding the space."""
 
-from pathlib import Path
-
 import h5py
 import numpy as np
 import pytest
 import scipy.io
 from numpy.testing import assert_allclose, assert_array_equal
+from places import DATA
 
 import jaxfcg as fcg
 
-DATA = Path(__file__).parent / "data"
 rng = np.random.default_rng(0)
 K = rng.uniform(-8, 8, (10, 7, 2))
 K[0, 0] = 8, -8

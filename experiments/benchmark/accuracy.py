@@ -4,7 +4,7 @@ import argparse
 
 import jax
 import numpy as np
-from benchmark_problems import make
+from problems import make
 
 import jaxfcg as fcg
 from jaxfcg.signals import example1

@@ -55,7 +55,7 @@ def cfl(folder: Path, count: int) -> list[Path]:
 
 def ismrmrd(folder: Path, count: int) -> list[Path]:
     k, data = arrays(READOUT)
-    source = Path(__file__).resolve().parents[1] / "tests/data/ismrmrd-cartesian.h5"
+    source = Path(__file__).resolve().parents[2] / "tests/data/ismrmrd-cartesian.h5"
     with h5py.File(source) as model, h5py.File(path := folder / "a.h5", "w") as file:
         records = np.repeat(model["dataset/data"][1:2], count // READOUT)
         head = records["head"]

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.io
-from test_cli import correlation, image, in_an_empty_folder  # noqa: F401
+from places import EXPERIMENTS
+from test_commands import correlation, image, in_an_empty_folder  # noqa: F401
 
 
 def relative(a, b):
@@ -56,7 +57,7 @@ def test_echo_planar_lines_leave_no_ghost(shared):
     disc = abs(np.fft.fftshift(np.fft.ifft(lines, axis=0), 0))[:, 38:58]
     assert np.r_[disc[:8], disc[-8:]].mean() < 0.02 * disc[28:68].mean()
 
-    gallery = runpy.run_path(str(Path(__file__).parents[1] / "experiments" / "gallery.py"))
+    gallery = runpy.run_path(str(EXPERIMENTS / "files/gallery.py"))
     gallery["main"](["--quick", "--data", str(shared / "data"), "--out", "."])
     assert Path("gallery-echo-planar.png").is_file()
 

@@ -1,4 +1,4 @@
-"""The figures of docs/edges.md: `python experiments/edges.py [PART...]`. n = 128 unless stated."""
+"""The figures of docs/edges.md, all or the parts named. n = 128 unless stated."""
 
 import argparse
 import resource
@@ -10,7 +10,7 @@ import jax
 import numpy as np
 import scipy.ndimage
 import scipy.spatial
-from edges_problems import (
+from cases import (
     CURVES,
     FAMILIES,
     POINTS,

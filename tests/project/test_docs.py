@@ -3,15 +3,14 @@
 import doctest
 import importlib
 import re
-from pathlib import Path
 
 import jax
 import numpy as np
 import pytest
+from places import ROOT
 
 import jaxfcg as fcg
 
-ROOT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [
     page

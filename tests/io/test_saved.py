@@ -5,19 +5,19 @@ import json
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from places import DATA
 
 import jaxfcg as fcg
 from jaxfcg import windows
 from jaxfcg.io import saved, trees
 
-V1 = Path(__file__).parent / "data" / "plan-v1.plan"
+V1 = DATA / "plan-v1.plan"
 # The shapes of the tests of the command line, so that their compiled code serves again.
 LINE, INTERVAL = np.asarray(fcg.sampling.jittered(16)), fcg.Interval(16)
 PLANE = np.asarray(fcg.sampling.radial(16))

@@ -4,18 +4,16 @@ import os
 import runpy
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
+from places import EXPERIMENTS
 from test_tuning import quick_compiles  # noqa: F401
 
 import jaxfcg as fcg
 from jaxfcg import cli, signals, tuning
 from jaxfcg.tuning import folds
 from jaxfcg.tuning.examples import Examples, smooth_piece
-
-EXPERIMENTS = Path(__file__).parents[1] / "experiments"
 
 
 def rms_error(results, truths):
@@ -24,8 +22,8 @@ def rms_error(results, truths):
 
 
 def test_kaiser_bessel_from_5_finds_beattys_shape(capsys, monkeypatch):
-    monkeypatch.setattr(sys, "argv", ["tuning_window.py", "--quick"])
-    runpy.run_path(str(EXPERIMENTS / "tuning_window.py"), run_name="__main__")
+    monkeypatch.setattr(sys, "argv", ["tuning/window.py", "--quick"])
+    runpy.run_path(str(EXPERIMENTS / "tuning/window.py"), run_name="__main__")
     rows = [line.replace(",", "").split() for line in capsys.readouterr().out.splitlines()[1:]]
     start, tuned, beatty = ([float(row[3]), float(row[-1])] for row in rows)
     assert start[0] == 5 and beatty[0] == 8.996
@@ -38,10 +36,10 @@ def test_kaiser_bessel_from_5_finds_beattys_shape(capsys, monkeypatch):
 )
 @pytest.mark.parametrize(
     ("script", "printed"),
-    [("tuning_epsilon", "/n"), ("tuning_positions", "uniform"), ("gradients_cost", "times")],
+    [("epsilon", "/n"), ("positions", "uniform"), ("gradients_cost", "times")],
 )
 def test_the_other_experiments_run(script, printed):
-    command = [sys.executable, EXPERIMENTS / f"{script}.py", "--quick"]
+    command = [sys.executable, EXPERIMENTS / f"tuning/{script}.py", "--quick"]
     assert printed in subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
-from edges_problems import example2, noisy, pattern
+from cases import example2, noisy, pattern
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -78,7 +78,7 @@ def maps(folder: Path) -> Figure:
 
 
 if __name__ == "__main__":
-    root = Path(__file__).resolve().parents[1]
+    root = Path(__file__).resolve().parents[2]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=root.parent / "shared" / "data")
     parser.add_argument("--out", type=Path, default=root / "docs" / "images")

@@ -16,11 +16,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import benchmark_problems
 import jax
 import numpy as np
-from benchmark_entrants import ENTRANTS, Entrant
-from benchmark_problems import Problem
+import problems
+from entrants import ENTRANTS, Entrant
+from problems import Problem
 
 import jaxfcg as fcg
 
@@ -156,7 +156,7 @@ def plot(results: dict[str, dict[str, dict[str, Any]]], path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--problems", nargs="+", default=benchmark_problems.NAMES)
+    parser.add_argument("--problems", nargs="+", default=problems.NAMES)
     parser.add_argument("--only", default="", help="a regular expression for the entrants")
     parser.add_argument("--rounds", type=int, default=15)
     parser.add_argument("--memory", default="radial×8", help="the problem to measure it on")
@@ -167,12 +167,12 @@ def main() -> None:
     jax.config.update("jax_enable_x64", True)  # for the data alone; entrants are given float32
     if options.alone:
         name, steps = options.alone
-        return run_alone(name, int(steps), benchmark_problems.make(options.problems[0]))
+        return run_alone(name, int(steps), problems.make(options.problems[0]))
 
     warnings.simplefilter("ignore", fcg.SamplingWarning)  # Local runs where it should not, too
     names, results = [name for name in ENTRANTS if re.search(options.only, name)], {}
     for name in options.problems:
-        problem = benchmark_problems.make(name, options.quick)
+        problem = problems.make(name, options.quick)
         problem.error(np.ones(problem.shape)), problem.data  # computed now, in double precision
         with jax.enable_x64(False):
             rows = results[name] = race(problem, names, 1 if options.quick else options.rounds)

@@ -8,8 +8,8 @@ import tempfile
 import time
 from pathlib import Path
 
-import benchmark_problems
-from benchmark_entrants import bart_command, read_from_bart, write_for_bart
+import problems
+from entrants import bart_command, read_from_bart, write_for_bart
 
 
 def run(command: list[str], folder: Path) -> tuple[float, float]:
@@ -25,7 +25,7 @@ def run(command: list[str], folder: Path) -> tuple[float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a tiny problem, to try the script")
-    problem = benchmark_problems.make("volume", parser.parse_args().quick)
+    problem = problems.make("volume", parser.parse_args().quick)
     ours = [sys.executable, "-m", "jaxfcg", "reconstruct", "k.cfl", "y.cfl", "-o", "x.cfl"]
     ours += ["--shape", "x".join(map(str, problem.shape))]
     print("| | error | seconds | GB |\n|---|---|---|---|")

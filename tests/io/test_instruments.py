@@ -2,18 +2,17 @@
 
 import sys
 from contextlib import closing
-from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from places import DATA
 
 import jaxfcg as fcg
 
 ismrmrd = pytest.importorskip("ismrmrd")
 fits = pytest.importorskip("astropy.io.fits")
-DATA = Path(__file__).parent / "data"
 
 SPACE = """<matrixSize><x>{0}</x><y>{1}</y><z>1</z></matrixSize>
 <fieldOfView_mm><x>{2}</x><y>{3}</y><z>5</z></fieldOfView_mm>"""

@@ -6,18 +6,16 @@ import struct
 import sys
 import tracemalloc
 import zipfile
-from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 import scipy.io
+from places import DATA, EXPERIMENTS
 
 import jaxfcg as fcg
 from jaxfcg.io import guards
 
-ROOT = Path(__file__).parents[1]
-DATA = ROOT / "tests" / "data"
 HUGE = 500_000_000
 
 
@@ -105,12 +103,12 @@ def test_a_file_of_another_kind(tmp_path, suffix):
 
 
 def test_mutations_end_cleanly(capsys):
-    failed = runpy.run_path(str(ROOT / "experiments" / "files_mutations.py"))["main"](["--quick"])
+    failed = runpy.run_path(str(EXPERIMENTS / "files/mutations.py"))["main"](["--quick"])
     assert not failed, capsys.readouterr().out
 
 
 def test_the_experiment_on_speed_runs(monkeypatch, capsys):
     formats = ["npz", "mat", "csv", "cfl", "ismrmrd", "uvfits"]
     monkeypatch.setattr(sys, "argv", ["", "--quick", "--only", *formats])
-    runpy.run_path(str(ROOT / "experiments" / "files_speed.py"))["main"]()
+    runpy.run_path(str(EXPERIMENTS / "files/speed.py"))["main"]()
     assert [line.split()[0] for line in capsys.readouterr().out.splitlines()[1:]] == formats

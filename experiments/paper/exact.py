@@ -8,7 +8,7 @@ import argparse
 
 import numpy as np
 from flint import arb, arb_mat, ctx
-from paper_readings import LOG, MEASURES, X, example1, half_rule
+from readings import LOG, MEASURES, X, example1, half_rule
 
 
 def errors(n: int, bandwidths: list[int]) -> list[np.ndarray]:

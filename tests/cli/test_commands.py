@@ -12,12 +12,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
+from places import DATA
 
 import jaxfcg as fcg
 from jaxfcg.cli import cache, main
 from jaxfcg.cli.options import METHODS
 
-DATA = Path(__file__).parent / "data"
 K = np.asarray(fcg.sampling.radial(16))
 X = np.asarray(fcg.Grid((16, 16)).points)
 GAINS = np.array([3, 4j])[:, None, None]

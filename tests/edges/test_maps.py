@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from PIL import Image
+from places import EXPERIMENTS
 
 import jaxfcg as fcg
 from jaxfcg import edges
@@ -150,7 +151,7 @@ def test_the_command_refuses_before_it_works(folder, capsys, words, message):
 
 
 def test_the_experiment_runs():
-    script = Path(__file__).parents[1] / "experiments" / "edges.py"
+    script = EXPERIMENTS / "edges/measure.py"
     command = [sys.executable, script, "--quick", "speed", "exact", "intervals", "limits"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert done.stdout.count("right count 1/1") >= 7

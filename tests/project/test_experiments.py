@@ -3,16 +3,14 @@
 import json
 import runpy
 import sys
-from pathlib import Path
 
 import pytest
-
-EXPERIMENTS = Path(__file__).parents[1] / "experiments"
+from places import EXPERIMENTS
 
 
 @pytest.fixture
 def run(monkeypatch, capsys):
-    monkeypatch.syspath_prepend(EXPERIMENTS)
+    monkeypatch.syspath_prepend(EXPERIMENTS / "benchmark")
 
     def script(name, *arguments):
         monkeypatch.setattr(sys, "argv", [name, "--quick", *map(str, arguments)])
@@ -25,11 +23,11 @@ def run(monkeypatch, capsys):
 def test_in_the_benchmark_gridding_agrees_with_its_peer(run, tmp_path):
     pytest.importorskip("finufft")
     only = "jaxfcg Gridding|FINUFFT (CG|gridding), Voronoi"
-    run("benchmark.py", "--problems", "radial", "--only", only, "--out", tmp_path)
+    run("benchmark/speed.py", "--problems", "radial", "--only", only, "--out", tmp_path)
     ours, iterated, plain = json.loads((tmp_path / "speed.json").read_text())["radial"].values()
     assert iterated["error"] < ours["error"] < plain["error"] < 0.1
     assert (tmp_path / "speed.png").is_file()
 
 
 def test_scaling_compares_with_the_dense_twin(run):
-    assert "Gridding: 1.000 to 1.000" in run("scaling.py", "--twins")
+    assert "Gridding: 1.000 to 1.000" in run("benchmark/scaling.py", "--twins")

@@ -18,7 +18,7 @@ import scipy.io
 
 import jaxfcg as fcg
 
-DATA = Path(__file__).resolve().parents[1] / "tests" / "data"
+DATA = Path(__file__).resolve().parents[2] / "tests" / "data"
 PIECES = [
     *(b"\0\0\0\0", b"\xff\xff\xff\xff", b"\xff\xff\xff\x7f", b"\0\0\0\x80", b"\0\0\xc0\x7f"),
     *(mark.encode() for mark in ',;\t "#\n\r()-.0−λ'),
