@@ -104,6 +104,7 @@ class Inputs:
     frame_axis: Annotated[
         int | None, flag("AXIS", "An axis of the frequencies that runs over separate problems.")
     ] = None
+    source: Annotated[str | None, flag("NAME", "In UVFITS, the source's name or number.")] = None
 
     @property
     def options(self) -> Options:

@@ -41,6 +41,7 @@ def read(*paths: PathLike, **options: Any) -> Samples:
         coil_axis: The axis of the data that runs over coils.
         coordinate_axis: The axis of the frequencies that runs over kx, ky and kz.
         frame_axis: An axis of the frequencies that runs over separate problems.
+        source: The name or number of the source to read, in a UVFITS file with several.
     """
     known = [field.name for field in dataclasses.fields(Options)]
     if unknown := sorted(set(options) - set(known)):

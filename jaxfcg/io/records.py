@@ -31,6 +31,7 @@ class Options:
     coil_axis: int | None = None
     coordinate_axis: int | None = None
     frame_axis: int | None = None
+    source: str | None = None
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,7 @@ class Sky:
     equinox: float | None = None
     target: str = ""
     janskys: bool = False
+    frame: str = ""  # FITS's RADESYS, such as ICRS
 
 
 @dataclass

@@ -30,7 +30,7 @@ def write(path: PathLike, values: ArrayLike, like: Samples | Grid | Interval) ->
 
     Args:
         path: Its suffix picks the format. .npy, .mat, .cfl and (in 1D) .csv keep complex values;
-            .png, .nii, .nii.gz and .fits hold their magnitude.
+            .png, .nii, .nii.gz and .fits hold their magnitude, or their real part if `like.real`.
         values: Shape (*batch, *space.shape).
         like: The space that `values` are on, or the `Samples` that they came from. The latter
             adds the unit of length, the names of the batch axes and a telescope's pointing, and
@@ -47,6 +47,7 @@ def write(path: PathLike, values: ArrayLike, like: Samples | Grid | Interval) ->
     batch = array.ndim - space.ndim
     axes: tuple[str, ...] = ("coil",) if batch == 1 else ("batch",) * batch
     if isinstance(like, Samples):
+        array = array.real if like.real and table.find(path, "write").real else array
         combined = tuple(name for name in like.axes if name != "coil")
         axes = next(names for names in (like.axes, combined, axes) if len(names) == batch)
         image, inputs = Image(array, space, axes, like.unit, like.thickness, like.sky), like.files

@@ -36,6 +36,8 @@ def write(path: Path, image: Image) -> None:
             hdu.header[f"CUNIT{axis + 1}"] = unit
     if sky and sky.equinox:
         hdu.header["EQUINOX"] = sky.equinox
+    if sky and sky.frame:
+        hdu.header["RADESYS"] = sky.frame
     if sky and sky.target:
         hdu.header["OBJECT"] = plain(sky.target, 60).encode("ascii", "replace").decode()
     if sky and sky.janskys and radians:
