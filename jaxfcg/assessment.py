@@ -7,10 +7,9 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jaxtyping import Array, Bool, Complex, Float
 
-from jaxfcg.core import checks
+from jaxfcg.core import checks, loops
 from jaxfcg.methods import Frame, Solver
 from jaxfcg.methods.local.integrals import overlap
 from jaxfcg.planning import Plan, check_plan
@@ -160,7 +159,7 @@ def _transform(parts: Array, u: Float[Array, "n d"]) -> Complex[Array, " n"]:
         size = value * volume * jnp.prod(axes) * overlap(ball, list(2 * axes[:, None] * u.T))
         return total + size.astype(total.dtype) * cis(-(u @ centre)), None
 
-    return lax.scan(add, jnp.zeros(len(u), checks.complex_dtype(u)), parts)[0]
+    return loops.scan(add, jnp.zeros(len(u), checks.complex_dtype(u)), parts)[0]
 
 
 def _gaps(points: np.ndarray, modes: np.ndarray) -> Float[np.ndarray, " K"]:

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Int
 
 from jaxfcg import inputs
-from jaxfcg.core import checks
+from jaxfcg.core import checks, loops
 from jaxfcg.core.batching import over_batch
 from jaxfcg.core.pytree import Pytree
 from jaxfcg.methods import Compensation, Frame, Method, Solver
@@ -139,7 +139,8 @@ def plan(
         dtype=dtype,
     )
     kept = jnp.array(given, checks.real_dtype(given))
-    return Plan(kept, method, problem, units, method._prepare(problem))
+    marked, problem = loops.alike((method, problem))
+    return Plan(kept, method, problem, units, marked._prepare(problem))
 
 
 def reconstruct(plan: Plan, data: ArrayLike) -> Complex[Array, "..."]:
@@ -175,6 +176,11 @@ def check_plan(plan: Any) -> Plan:
     if not isinstance(plan, Plan):
         raise TypeError(
             f"the first argument must be a plan from plan(freqs, space), got {type(plan).__name__}"
+        )
+    if batch := plan._problem.freqs.shape[:-2]:
+        raise ValueError(
+            f"this is a batch of plans, of shape {batch}, as vmap makes; vmap the call too, as in "
+            "jax.vmap(reconstruct)(plans, data), or pick one by jax.tree.map(lambda x: x[0], plans)"
         )
     return plan
 

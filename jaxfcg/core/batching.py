@@ -9,6 +9,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from jaxfcg.core.loops import alike
+
 
 def over_batch(
     function: Callable[..., Any], array: Array, ndim: int, *, together: bool, shared: tuple = ()
@@ -30,7 +32,7 @@ def over_items(
     shardings = [jax.typeof(leaf).sharding for leaf in leaves]
     mesh = next((s.mesh for s in shardings if not s.mesh.empty), None)
     if mesh is None or mesh.manual_axes:
-        return _on_one_device(function, together, rank, shared, items)
+        return _on_one_device(function, together, rank, *alike((shared, items)))
 
     def shared_out(items: Any, *axes: Any) -> Any:
         local, spec = partial(_on_one_device, function, together, len(axes)), jax.P(*axes)

@@ -9,6 +9,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxfcg.core import checks
+from jaxfcg.core.loops import alike
 
 # Distances are taken from a little off each point. Regular patterns then have no ties, so that
 # neither the points' order nor a slight move changes the answer.
@@ -31,7 +32,7 @@ def around(
         return jnp.asarray(search(points, eligible))
     shape = jax.ShapeDtypeStruct((len(points), count), np.int32)
     fixed = lax.stop_gradient((points, eligible))
-    return jax.pure_callback(search, shape, *fixed, vmap_method="sequential")
+    return alike(jax.pure_callback(search, shape, *fixed, vmap_method="sequential"), fixed)
 
 
 def _around(points: Array, eligible: Array, count: int, cell: float) -> np.ndarray:

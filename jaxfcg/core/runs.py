@@ -7,6 +7,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
+from jaxfcg.core import loops
 from jaxfcg.core.runtime import times
 
 _ENTRIES = 1 << 15  # of one run's table
@@ -27,4 +28,4 @@ def add_in_runs(
         part = jnp.where(start + np.arange(count, dtype=np.int32) >= first, part, 0)
         return add(total, at, times(part[:, None], by)), None
 
-    return lax.scan(advance, total, jnp.arange(0, len(samples), count, dtype=np.int32))[0]
+    return loops.scan(advance, total, jnp.arange(0, len(samples), count, dtype=np.int32))[0]

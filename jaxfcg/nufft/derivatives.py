@@ -15,6 +15,8 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array
 
+from jaxfcg.core.loops import alike
+
 _nufft = Primitive("nufft")
 
 
@@ -22,17 +24,7 @@ def apply(transform: Any, x: Array, *, adjoint: bool) -> Array:
     """Apply a `Nufft`, whose first leaf is its frequencies."""
     leaves, tree = jax.tree.flatten(transform)
     x = jnp.asarray(x, np.result_type(transform.freqs.dtype, np.complex64))
-    return _nufft.bind(*_varying_alike([x, *leaves]), tree=tree, adjoint=adjoint)
-
-
-def _varying_alike(arrays: list[Array]) -> list[Array]:
-    """Under `shard_map`, mark every array as varying over the axes that any of them does."""
-    varying = [jax.typeof(array).manual_axis_type.varying for array in arrays]
-    union = frozenset().union(*varying)
-    return [
-        lax.pcast(array, tuple(union - own), to="varying") if union - own else array
-        for array, own in zip(arrays, varying, strict=True)
-    ]
+    return _nufft.bind(*alike([x, *leaves], constants=True), tree=tree, adjoint=adjoint)
 
 
 def _run(x: Array, *leaves: Array, tree: Any, adjoint: bool) -> Array:

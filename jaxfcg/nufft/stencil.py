@@ -13,6 +13,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Inexact, Int
 
+from jaxfcg.core import loops
 from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.core.runtime import times
 
@@ -109,7 +110,7 @@ def _in_lanes(scatter: Callable[..., Array], empty: Array, parts: object, lanes:
         pieces = [jax.tree.map(lambda a, i=i: a[i], part) for i in range(lanes)]
         return list(map(scatter, grids, pieces)), None
 
-    grids, _ = lax.scan(advance, [empty] * lanes, parts)
+    grids, _ = loops.scan(advance, [empty] * lanes, parts)
     return sum(grids[1:], grids[0])
 
 

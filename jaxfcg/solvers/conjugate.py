@@ -39,7 +39,7 @@ def begin(b: Array) -> State:
     """The state at x = 0."""
     size = inner(b, b)
     gain, one = jnp.full_like(size, jnp.inf), jnp.ones_like(size)
-    return State(jnp.zeros_like(b), b, b, size, gain, one, one, jnp.int32(0))
+    return State(jnp.zeros_like(b), b, b, size, gain, one, one, jnp.zeros_like(size, jnp.int32))
 
 
 def step(normal: Normal, state: State, active: Array | bool = True) -> State:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
+from jaxfcg.core import loops
 from jaxfcg.core.runtime import warn_if
 from jaxfcg.solvers import conjugate as cg
 from jaxfcg.solvers.conjugate import Normal, State
@@ -55,7 +56,7 @@ def _converge(
         state = cg.step(normal, carry[0])
         return state, jnp.maximum(carry[1], jnp.where(state.length > 0, 1 / state.length, 0))
 
-    end, norm = lax.while_loop(unfinished, advance, (start, jnp.zeros_like(close)))
+    end, norm = loops.while_loop(unfinished, advance, (start, jnp.zeros_like(close)))
     message = (
         f"conjugate gradients did not converge (they may take {_MOST_STEPS} steps); "
         "raise the ridge, give steps=, or leave both out"

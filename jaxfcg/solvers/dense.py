@@ -12,6 +12,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Inexact
 
+from jaxfcg.core.linalg import svd
+from jaxfcg.core.loops import alike
 from jaxfcg.core.pytree import Pytree
 
 
@@ -35,7 +37,7 @@ class Factored(Pytree):
     @classmethod
     def of(cls, matrix: Inexact[Array, "M K"]) -> Self:
         """Factor `matrix`."""
-        left, singular, right = jnp.linalg.svd(lax.stop_gradient(matrix), full_matrices=False)
+        left, singular, right = svd(matrix)
         rounding = jnp.finfo(matrix.dtype).eps * max(matrix.shape) ** 0.5
         cutoff = rounding * jnp.where(singular[0] > 0, singular[0], 1)
         return cls(matrix, left, jnp.where(singular > cutoff, singular, 0), right.conj().T, cutoff)
@@ -84,7 +86,7 @@ class Factored(Pytree):
                 x -= (g - matvec(right, g_in)) * on_null
             return jnp.append(r, x)
 
-        rhs = jnp.pad(b, (0, columns))
+        rhs = alike(jnp.pad(b, (0, columns)), self, square, constants=True)
         pair = lax.custom_linear_solve(apply, rhs, invert, lambda _, v: invert(_, v.conj()).conj())
         return pair[:rows], pair[rows:]
 

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
+from jaxfcg.core import loops
 from jaxfcg.core.runtime import anywhere
 from jaxfcg.solvers import conjugate as cg
 from jaxfcg.solvers.conjugate import Normal, State
@@ -38,7 +39,7 @@ def fixed_steps(normal: Normal, b: Array, steps: int, accuracy: float = 0.0) -> 
     def advance(state: State, _: None) -> tuple[State, None]:
         return cg.step(normal, state, (state.size > floor) & ~_solved(state, start, accuracy)), None
 
-    end, _ = lax.scan(advance, start, length=steps)
+    end, _ = loops.scan(advance, start, length=steps)
     solved = _solved(end, start, accuracy) & (end.steps < steps)
     return _refined(normal, b, end, solved) * scale, end.steps
 
@@ -68,7 +69,7 @@ def _refined(normal: Normal, b: Array, end: State, solved: Array) -> Array:
             return state, x + state.length * direction, gradient, gradient + state.turn * direction
 
         start = (cg.begin(b), jnp.zeros_like(vector), vector, vector)
-        return lax.fori_loop(0, steps, advance, start)[1]
+        return loops.fori_loop(0, steps, advance, start)[1]
 
     return end.x + cg.hermitian(polynomial, end.gradient, inverts=normal)
 
@@ -113,7 +114,7 @@ def _watch(normal: Normal, b: Array, energy: Array, accuracy: float) -> tuple[_W
 @partial(jax.custom_jvp, nondiff_argnums=(3,))
 def _until_stalled(normal: Normal, b: Array, energy: Array, accuracy: float) -> tuple[Array, Array]:
     start, advance = _watch(normal, b, energy, accuracy)
-    end = lax.while_loop(lambda watched: watched.going, advance, start).state
+    end = loops.while_loop(lambda watched: watched.going, advance, start).state
     return end.x, end.steps
 
 
@@ -130,7 +131,7 @@ def _in_stages(accuracy: float, normal: Normal, b: Array, energy: Array) -> tupl
         return lax.cond(anywhere(watched.going), work, lambda same: same, watched)
 
     def repeated(work: _Work, times: int) -> _Work:
-        return lambda watched: lax.scan(lambda w, _: (work(w), None), watched, length=times)[0]
+        return lambda watched: loops.scan(lambda w, _: (work(w), None), watched, length=times)[0]
 
     step = cg.checkpoint(partial(if_needed, advance))
     head = repeated(step, _HEAD) if b.size <= _LARGE else jax.checkpoint(repeated(step, _HEAD))

@@ -12,6 +12,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Complex, Float
 
+from jaxfcg.core import loops
+
 _DEGREE = 24  # terms of each panel's series; also the argument above which Bessel recurrence holds
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 # Values at the nodes -> Legendre coefficients, times the 2(-i)^k of ∫ P_k(s) exp(-izs) ds / j_k(z).
@@ -67,7 +69,7 @@ def fourier_integrals(
 
     series = values @ jnp.asarray(_PROJECT, values.dtype)
     start = (jnp.zeros_like(gauss), jnp.cos(z) / z, jnp.sin(z) / z)
-    (filon, _, _), _ = lax.scan(add_term, start, (jnp.arange(_DEGREE, dtype=real), series.T))
+    (filon, _, _), _ = loops.scan(add_term, start, (jnp.arange(_DEGREE, dtype=real), series.T))
     return jnp.where(slow, gauss, filon) * jnp.asarray(half, gauss.dtype)
 
 
@@ -102,5 +104,5 @@ def half_cycle_integrals(
         return (total + bessel * row[None, :], bessel, (2 * k + 1) / z * bessel - previous), None
 
     start = (jnp.zeros(z.shape, head.dtype), previous, bessel)
-    (tail, _, _), _ = lax.scan(add_term, start, (jnp.arange(_DEGREE, dtype=dtype), sums.T))
+    (tail, _, _), _ = loops.scan(add_term, start, (jnp.arange(_DEGREE, dtype=dtype), sums.T))
     return jnp.concatenate([head, half * tail.ravel()])[:count]

@@ -8,11 +8,10 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from jaxfcg.core import checks
+from jaxfcg.core import checks, loops
 from jaxfcg.core.pytree import Pytree
 from jaxfcg.core.runtime import warn_if
 from jaxfcg.tuning.constraints import unconstrained
@@ -112,7 +111,7 @@ def minimize(
     history = np.zeros(steps + 1, dtype)
     nothing = Fit(start, *jax.device_put((np.array(np.inf, dtype), history, np.int32(-1), True)))
     first = _Run(start, state, jnp.ones(()), jnp.int32(0), nothing)
-    fit = lax.while_loop(unfinished, advance, first).best
+    fit = loops.while_loop(unfinished, advance, first).best
     if bar is not None:
         jax.debug.callback(bar.close, fit.steps)
     _report(fit)

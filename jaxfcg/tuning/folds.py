@@ -5,12 +5,11 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Bool, Complex
 
 from jaxfcg import inputs, operators, planning
-from jaxfcg.core import checks
+from jaxfcg.core import checks, loops
 from jaxfcg.planning import Plan
 from jaxfcg.solvers.scaling import relative_norm
 from jaxfcg.tuning.examples import replanned, training_count
@@ -65,7 +64,7 @@ def prediction_error(plan: Plan, data: Array, folds: np.ndarray) -> Callable[[Pl
             predicted = operators.forward(rest, planning.reconstruct(rest, data))
             return jnp.where(held[None, :], predicted.reshape(flat.shape) - flat, misfit), None
 
-        misfit, _ = lax.scan(add_fold, jnp.zeros_like(flat), folds)
+        misfit, _ = loops.scan(add_fold, jnp.zeros_like(flat), folds)
         return relative_norm(root * misfit, root * flat) / np.mean(folds.sum(axis=0)) ** 0.5
 
     return loss

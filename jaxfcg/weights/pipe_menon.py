@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
+from jaxfcg.core import loops
 from jaxfcg.nufft.stencil import Stencil, position
 from jaxfcg.spaces import Problem
 
@@ -32,7 +33,7 @@ def pipe_menon_weights(problem: Problem) -> Array:
         density = stencil.interpolate(stencil.spread(weights))
         return weights / jnp.where(weights > 0, density, 1), None
 
-    return lax.scan(step, problem.live.astype(freqs.dtype), length=_STEPS)[0]
+    return loops.scan(step, problem.live.astype(freqs.dtype), length=_STEPS)[0]
 
 
 def _without_gaps(u: Array) -> Array:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array
 
+from jaxfcg.core import loops
 from jaxfcg.nufft.kernel import choose_kernel
 from jaxfcg.nufft.toeplitz import Lags
 from jaxfcg.spaces import Problem
@@ -48,7 +49,7 @@ def _iterate(convolve: Callable[[Array], Array], weights: Array, powers: list[fl
         density = jnp.maximum(convolve(weights), weights / 2)
         return weights / jnp.where(weights > 0, density, 1) ** power, None
 
-    return lax.scan(step, weights, jnp.array(powers, weights.dtype))[0]
+    return loops.scan(step, weights, jnp.array(powers, weights.dtype))[0]
 
 
 def _convolution(problem: Problem, tolerance: float, oversampling: float) -> Callable:

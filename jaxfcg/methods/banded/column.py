@@ -1,9 +1,9 @@
 """One column of D: a small least-squares problem, with a ridge in proportion to its matrix."""
 
 import jax.numpy as jnp
-from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Bool, Inexact
 
+from jaxfcg.core.linalg import solve_positive
 from jaxfcg.solvers.dense import lstsq
 
 
@@ -30,8 +30,8 @@ def by_cholesky(
     """The same d, from A*A and A*·target."""
     gram = jnp.where(inside[:, None] & inside[None, :], gram, 0)
     shift = ridge**2 * _mean(jnp.trace(gram).real, inside)
-    factor = jnp.linalg.cholesky(gram + shift * jnp.eye(len(gram), dtype=ridge.dtype))
-    return cho_solve((factor, True), jnp.where(inside, product, 0) + shift * guess)
+    matrix = gram + shift * jnp.eye(len(gram), dtype=ridge.dtype)
+    return solve_positive(matrix, jnp.where(inside, product, 0) + shift * guess)
 
 
 def _mean(total: Array, inside: Array) -> Array:

@@ -5,9 +5,9 @@ import math
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.scipy.linalg import cho_solve
 from jaxtyping import Array, Float, Inexact, Int
 
+from jaxfcg.core.linalg import solve_positive
 from jaxfcg.core.pytree import Pytree
 from jaxfcg.core.runtime import map_in_chunks, take
 from jaxfcg.methods.local.integrals import Target, mean_square, overlap
@@ -62,9 +62,8 @@ def fit(
         # The ridge pulls towards gridding, not towards zero, so it costs uniform samples nothing.
         guess = b * (1 / jnp.maximum(jnp.sum(gram**2, axis=1), 0.5)).astype(b.dtype)
         diagonal = jnp.where(found, floor + shift / jnp.where(found, take(trust, index), 1), 1)
-        factor = jnp.linalg.cholesky(gram + jnp.diag(diagonal), symmetrize_input=False)
         pull = diagonal.astype(b.dtype)
-        weights = cho_solve((factor.astype(b.dtype), True), b + pull * guess)
+        weights = solve_positive(gram + jnp.diag(diagonal), b + pull * guess)
         return weights, jnp.sum((weights.conj() * (b + pull * (weights - guess))).real)
 
     items = (modes.astype(dtype), neighbours)

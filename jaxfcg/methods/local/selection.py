@@ -9,6 +9,7 @@ from jax import lax
 from jaxtyping import Array, Float, Int
 
 from jaxfcg.core import checks
+from jaxfcg.core.loops import alike
 
 _CELL = 0.45  # in cycles
 
@@ -51,7 +52,7 @@ def select(
     shapes = [jax.ShapeDtypeStruct((len(z.modes), z.neighbours), np.int32) for z in zones]
     result = (jax.ShapeDtypeStruct(trust.shape, np.int32), shapes)
     fixed = lax.stop_gradient((freqs, trust))
-    return jax.pure_callback(search, result, *fixed, vmap_method="sequential")
+    return alike(jax.pure_callback(search, result, *fixed, vmap_method="sequential"), fixed)
 
 
 def _select(freqs: Array, trust: Array, zones: tuple[Zone, ...]) -> tuple:

@@ -1,0 +1,78 @@
+"""Factorisations that cannot deadlock. Traced code must use no others.
+
+jaxlib 0.10 hands a batch of matrices to XLA's thread pool and then blocks one of the pool's own
+threads until they are done. As many independent batches as there are threads then wait for ever.
+A single matrix is factored in place, so on a CPU every `vmap` of these functions becomes a loop.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Inexact
+
+from jaxfcg.core.loops import alike
+
+_LANES = 2  # loops that XLA may run side by side
+
+
+def svd(matrix: Inexact[Array, "M K"]) -> tuple[Array, Array, Array]:
+    """The thin SVD, without a derivative."""
+    return _singly(partial(jnp.linalg.svd, full_matrices=False), lax.stop_gradient(matrix))
+
+
+def solve_positive(matrix: Inexact[Array, "k k"], b: Inexact[Array, " k"]) -> Inexact[Array, " k"]:
+    """matrix⁻¹ b for a Hermitian positive definite matrix, differentiated at the solution."""
+    matrix, b = alike((matrix, b.astype(jnp.result_type(matrix, b))), constants=True)
+    fixed = lax.stop_gradient(matrix)
+
+    def invert(_: Any, v: Array) -> Array:
+        return _singly(_by_cholesky, fixed, v)
+
+    return lax.custom_linear_solve(
+        lambda x: matrix.astype(x.dtype) @ x, b, invert, lambda _, v: invert(_, v.conj()).conj()
+    )
+
+
+def _by_cholesky(matrix: Array, b: Array) -> Array:
+    # The transpose is the conjugate, and is in LAPACK's order already.
+    factor = lax.linalg.cholesky(matrix.T, symmetrize_input=False).astype(b.dtype)
+    solve = partial(lax.linalg.triangular_solve, factor, left_side=True, lower=True)
+    return solve(solve(b.conj()[:, None]), transpose_a=True, conjugate_a=True)[:, 0].conj()
+
+
+def _singly(function: Callable[..., Any], *arrays: Array) -> Any:
+    """`function(*arrays)`. All the `vmap`s around it are merged, and run as a loop."""
+
+    @jax.custom_batching.custom_vmap
+    def stacked(*stacks: Array) -> Any:
+        loop = partial(_in_lanes, function)
+        return lax.platform_dependent(*stacks, cpu=loop, default=jax.vmap(function))
+
+    @stacked.def_vmap
+    def merged(size: int, batched: list[bool], *stacks: Array) -> tuple[Any, Any]:
+        full = [
+            x if mapped else jnp.broadcast_to(x, (size, *x.shape))
+            for x, mapped in zip(stacks, batched, strict=True)
+        ]
+        count = full[0].shape[1]
+        flat = stacked(*(x.reshape(size * count, *x.shape[2:]) for x in full))
+        results = jax.tree.map(lambda x: x.reshape(size, count, *x.shape[1:]), flat)
+        return results, jax.tree.map(lambda _: True, results)
+
+    return jax.tree.map(lambda x: x[0], stacked(*(x[None] for x in arrays)))
+
+
+def _in_lanes(function: Callable[..., Any], *stacks: Array) -> Any:
+    count = len(stacks[0])
+    if count <= 1:
+        return jax.vmap(function)(*stacks)
+
+    def one(index: Array) -> Any:
+        return function(*(lax.dynamic_index_in_dim(x, index, keepdims=False) for x in stacks))
+
+    lanes = [lax.map(one, part) for part in jnp.array_split(jnp.arange(count), _LANES)]
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts), *lanes)
