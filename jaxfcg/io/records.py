@@ -93,6 +93,7 @@ class Measurement:
     thickness: float | None = None
     sky: Sky | None = None
     fault: str = ""
+    baselines: Sky | None = None  # the sky, if the frequencies are u and v and prove to be angular
 
     def unit(self, options: Options) -> Frequency:
         """The unit of `freqs`."""
