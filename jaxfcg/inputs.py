@@ -59,7 +59,8 @@ def pose(
     u, residue, units = unit_frequencies(flat, space, int(sign), real)
     if check_band:
         live: Any = trust if trust is None or checks.is_traced(trust) else np.asarray(trust)
-        space._check_band(u, None if live is None else live > 0)
+        as_given: Any = u if sign < 0 or checks.is_traced(u) else -np.asarray(u)
+        space._check_band(as_given, None if live is None else live > 0)
     _check_window(window, space, real)
     return Problem(space, u, residue, window, trust, shape, space._lattice(u), tolerance), units
 

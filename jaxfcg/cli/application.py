@@ -23,7 +23,11 @@ from jaxfcg.io.guards import plain
 _EXPECTED = (ValueError, TypeError, MemoryError, OSError, ImportError)
 _AS_OPTIONS: dict[str, Any] = {  # the library's remedies, in the words of the command line
     re.escape(ENABLE_X64): "use --precision double",
-    r"Grid\(carrier=\.\.\.\)": "--carrier, or --carrier auto",
+    r"Grid\(carrier=\(?([^()]*)\)?\)": lambda match: f"--carrier {match[1].replace(' ', '')}",
+    r"(cycles|radians) per pixel: if so, use fov=(\([^()]*\)|[\d.e+-]*\d)": (
+        r"\1 per pixel: if so, use --units \1/pixel"
+    ),
+    "beyond the band with sample_weights=0": "beyond the band with --crop",
     r"\bfov=\(([^()]*)\)": lambda match: f"--fov {match[1].replace(', ', 'x')}",
     r"\bfov=": "--fov ",
     r'support="disc"': "--support disc",

@@ -21,6 +21,7 @@ import typer
 
 import jaxfcg as fcg
 from jaxfcg.io import Samples
+from jaxfcg.io.imaging import plan_for
 from jaxfcg.io.reading import read_samples
 from jaxfcg.io.records import Options
 
@@ -85,6 +86,11 @@ class Inputs:
         bool | None,
         typer.Option("--real/--no-real", help="The image is real: complete half-plane data."),
     ] = None
+    crop: Annotated[
+        bool | None,
+        typer.Option("--crop", help="Leave out samples beyond the band, as for a small preview."),
+    ] = None
+    group: Annotated[str | None, flag("NAME", "Which scan of an ISMRMRD file.")] = None
     freqs: Annotated[
         str | None, flag("NAME", "The frequencies' array or columns, as in traj or kx,ky.")
     ] = None
@@ -187,26 +193,12 @@ class Recipe:
             ) from None
         return kind(*values)
 
+    def settings(self) -> dict[str, Any]:
+        """The keywords of `jaxfcg.io.reconstruct` that these options stand for."""
+        dtype = {None: None, "single": np.float32, "double": np.float64}[self.precision]
+        made = {"method": self.make_method(), "window": self.make_window()}
+        return {**made, "support": self.support, "dtype": dtype}
+
     def plan(self, samples: Samples) -> fcg.Plan:
-        """Plan for these samples, which must have one set of frequencies."""
-        if samples.separate:
-            raise ValueError(
-                f"each {samples.axes[0]} has frequencies of its own, and this needs one set; save "
-                "one of them to a file of its own"
-            )
-        space = samples.space
-        if self.support is not None:
-            if not isinstance(space, fcg.Grid):
-                raise ValueError("--support is for a grid of pixels; give --shape, or leave it out")
-            space = space.replace(support=self.support)
-        fine = self.tolerance is not None and self.tolerance < 1e-5
-        single = self.precision == "single" or not (self.precision or fine or space.ndim == 1)
-        return fcg.plan(
-            samples.freqs if single else samples.freqs.astype(float),
-            space,
-            method=self.make_method(),
-            window=self.make_window(),
-            sign=samples.sign,
-            sample_weights=samples.weights,
-            dtype=np.float32 if single else np.float64,
-        )
+        """Plan on `samples.space`, for samples that have one set of frequencies."""
+        return plan_for(dataclasses.replace(samples, domain=None), **self.settings())

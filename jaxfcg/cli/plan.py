@@ -3,7 +3,7 @@
 import time
 
 from jaxfcg.cli.options import Inputs, Out, Recipe
-from jaxfcg.io import planned, reading, saved
+from jaxfcg.io import imaging, planned, reading, saved
 from jaxfcg.io.formats import table
 from jaxfcg.io.targets import check_target
 
@@ -14,12 +14,13 @@ def command(inputs: Inputs, out: Out, recipe: Recipe) -> None:
     The files need hold no data. Name the output as in -o spiral.plan.
     """
     start = time.perf_counter()
-    recipe.make_method(), recipe.make_window()
+    settings = recipe.settings()
     check_target(out, reading.every_part(reading.locate_all(inputs.files)))
     if any(out.name.lower().endswith(f.suffixes) for f in table.FORMATS if f.write):
         raise ValueError(f"a plan is not a {out.suffix} file; name it as in -o {out.stem}.plan")
+    saved.check_replaceable(out)
     samples = inputs.read(need_data=False)
-    plan = recipe.plan(samples)
+    plan = imaging.plan_for(samples, **settings)
     saved.write(out, plan, planned.record(samples, inputs.options), samples.files)
     size, took = out.stat().st_size / 1e6, time.perf_counter() - start
     print(f"wrote {out}: {type(plan.method).__name__}, {size:.3g} MB, in {took:.1f} s")

@@ -10,27 +10,38 @@ import numpy as np
 from jaxfcg.core import checks
 from jaxfcg.io.guards import FileError
 from jaxfcg.io.interpret import resolving
+from jaxfcg.io.interpret.values import spell
 from jaxfcg.io.reading import every_part, load, locate_all, measure
 from jaxfcg.io.records import Measurement, Options, Samples
 from jaxfcg.io.saved import Opened
 from jaxfcg.io.targets import PathLike
-from jaxfcg.io.units import conversion, length
+from jaxfcg.io.units import conversion, length, ratio
 
-SETTLED = ("shape", "fov", "bounds", "modes", "centre", "carrier", "sign", "real")
-"""The options that a plan leaves no room for."""
-
+_SETTLED = ("shape", "fov", "bounds", "modes", "centre", "carrier", "sign", "real", "crop")
 _SAME = 1e-5  # of the largest value: what two exports in single precision may differ by
 
 
 def record(samples: Samples, options: Options) -> dict[str, Any]:
     """What `read_for` must know of how a plan's frequencies were read."""
-    return {"units": options.units, "unit": samples.unit, "real": samples.real}
+    said = {"units": options.units, "crop": options.crop, "shape": samples.space.shape}
+    return {**said, "unit": samples.unit, "real": samples.real}
+
+
+def check_unsettled(given: list[str]) -> None:
+    """Refuse these options, for which a plan leaves no room."""
+    if given:
+        raise ValueError(
+            f"--{given[0]} is settled by the saved plan; leave it out, or give it to `jaxfcg plan`"
+        )
 
 
 def read_for(opened: Opened, paths: Iterable[PathLike], options: Options) -> Samples:
     """Samples whose data have the plan's layout."""
+    check_unsettled([name for name in _SETTLED if getattr(options, name) is not None])
     plan, reading, notes = opened.plan, opened.reading, list[str]()
     space: Any = plan.space
+    if (kept := tuple(reading.get("shape", space.shape))) != space.shape:
+        space = space.replace(shape=kept, fov=np.multiply(space.fov, kept) / space.shape)
     real, shape = bool(reading.get("real")), plan.sample_shape
     freqs = np.asarray(plan.freqs).reshape(*shape, space.ndim)
     weights = None if plan.sample_weights is None else np.asarray(plan.sample_weights)
@@ -51,15 +62,36 @@ def read_for(opened: Opened, paths: Iterable[PathLike], options: Options) -> Sam
         layout = found.freqs.shape[:-1]
         found.weights = None if weights is None else weights[measured].reshape(layout)
     else:
+        if reading.get("crop") and weights is not None:
+            found.weights = found.weights.reshape(known.shape[:-1]) * (weights[measured] > 0)
         _check_weights(found.weights, None if weights is None else weights[measured])
-    if found.sign is not None and np.any(found.sign != plan.sign):
-        checks.warn(f"the plan's sign, {plan.sign:+d}, is used, and it is not the file's")
+    _compare(found, plan.sign, space, unit)
 
     # From here on the samples are in the plan's layout, in which the mirror images follow them.
     found.freqs, found.sign = known, plan.sign
     found.data = found.data.reshape(*found.data.shape[: len(found.axes)], *known.shape[:-1])
     found.weights = None if found.weights is None else found.weights.reshape(known.shape[:-1])
-    return resolving.resolve(found, options, notes, every_part(files), (space, 1, unit))
+    samples = resolving.resolve(found, options, notes, every_part(files), (space, 1, unit))
+    domain: Any = None if space is plan.space else plan.space
+    return dataclasses.replace(samples, domain=domain)
+
+
+def _compare(found: Measurement, sign: int, space: Any, unit: str | None) -> None:
+    """Warn of each setting of the file's own that the plan overrules."""
+    size = ratio(found.length, unit) if found.length and unit else None
+    for name, own, used in (
+        ("sign", found.sign, [sign]),
+        ("shape", found.shape, space.shape),
+        ("field of view", None if found.fov is None else found.fov * (size or 1), space.fov),
+        ("interval", found.bounds, getattr(space, "bounds", None)),
+    ):
+        if own is not None and used is not None:
+            own = np.ravel(own)[: len(used)].real
+            if len(own) not in (1, len(used)) or not np.allclose(own, used, rtol=1e-4, atol=0):
+                checks.warn(
+                    f"the plan's {name}, {spell(used)}, is used, and the file's is {spell(own)}; "
+                    "if the file is right, make a plan for it"
+                )
 
 
 def _check_frequencies(

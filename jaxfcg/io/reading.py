@@ -9,9 +9,11 @@ import numpy as np
 
 from jaxfcg.io.formats import table
 from jaxfcg.io.guards import FileError, plain
-from jaxfcg.io.interpret import resolving, selection
-from jaxfcg.io.records import Measurement, Named, Options, Samples
+from jaxfcg.io.interpret import acquisitions, resolving, selection
+from jaxfcg.io.records import Acquisitions, Measurement, Named, Options, Samples
 from jaxfcg.io.targets import PathLike
+
+Contents = list[Named] | Measurement
 
 _CHOOSING = ("freqs", "data", "columns", "coil_axis", "coordinate_axis", "frame_axis")
 
@@ -34,6 +36,8 @@ def read(*paths: PathLike, **options: Any) -> Samples:
         modes: That interval's highest mode.
         sign: The sign in the exponent of the forward transform.
         real: Whether the image is real, so that half of the plane gives the other half.
+        crop: Whether to leave out the samples beyond the grid's band, as for a preview.
+        group: Which scan to read, of an ISMRMRD file that holds several.
         freqs: The name of the frequencies' array or column, or of each coordinate: "kx,ky".
         data: The name of the data, or of their two parts: "re,im" or "amp,phase".
         weights: The name of the inverse variances, standard deviations or flags, or "none".
@@ -43,10 +47,15 @@ def read(*paths: PathLike, **options: Any) -> Samples:
         frame_axis: An axis of the frequencies that runs over separate problems.
         source: The name or number of the source to read, in a UVFITS file with several.
     """
+    return read_samples(paths, gather(options))
+
+
+def gather(options: dict[str, Any]) -> Options:
+    """The keywords of `read`, checked."""
     known = [field.name for field in dataclasses.fields(Options)]
     if unknown := sorted(set(options) - set(known)):
         raise TypeError(f"read has no option {unknown[0]!r}; it has {', '.join(known)}")
-    return read_samples(paths, Options(**options))
+    return Options(**options)
 
 
 def read_arrays(path: PathLike) -> dict[str, np.ndarray]:
@@ -106,13 +115,15 @@ def locate_all(paths: Iterable[PathLike]) -> list[Path]:
     return files
 
 
-def load(path: Path, options: Options, notes: list[str]) -> table.Contents:
+def load(path: Path, options: Options, notes: list[str]) -> Contents:
     """What one file holds."""
     reader = table.find(path, "read").read
     assert reader is not None
     try:
         with np.errstate(all="ignore"):
             contents = reader(path, options, notes)
+            if isinstance(contents, Acquisitions):
+                return acquisitions.measurement(contents, options, notes)
     except FileError as error:
         raise FileError(f"{path}: {plain(error)}") from error.__cause__
     if isinstance(contents, list) and len(contents) == 1:
@@ -121,7 +132,7 @@ def load(path: Path, options: Options, notes: list[str]) -> table.Contents:
 
 
 def measure(
-    contents: list[table.Contents],
+    contents: list[Contents],
     options: Options,
     notes: list[str],
     need_data: bool = True,

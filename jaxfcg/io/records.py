@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,8 @@ class Options:
     carrier: Any = None
     sign: int | None = None
     real: bool | None = None
+    crop: bool | None = None
+    group: str | None = None
     freqs: str | None = None
     data: str | None = None
     weights: str | None = None
@@ -71,12 +73,57 @@ class Sky:
     frame: str = ""  # FITS's RADESYS, such as ICRS
 
 
+class Box(NamedTuple):
+    """A matrix and its field of view in metres, along x, y and z."""
+
+    shape: np.ndarray
+    fov: np.ndarray
+
+    @property
+    def pixel(self) -> np.ndarray:
+        return self.fov / self.shape
+
+
+class Pose(NamedTuple):
+    """Where an image lies, in metres towards the patient's left, back and head.
+
+    Attributes:
+        directions: A row for each of the image's axes, or the slice's normal.
+        position: Of the first slice's origin.
+        step: From one slice to the next, if there are several.
+    """
+
+    directions: np.ndarray
+    position: np.ndarray
+    step: np.ndarray | None
+
+
+@dataclass(frozen=True)
+class Acquisitions:
+    """The readouts of an MRI scan as they are stored, with what its header claims.
+
+    Attributes:
+        head: ISMRMRD's header of each, beside its flat trajectory in `paths` and data in `values`.
+        centres: The steps at k = 0 along y and z, where they are stated.
+    """
+
+    head: np.ndarray
+    paths: np.ndarray
+    values: np.ndarray
+    reversed: np.ndarray
+    encoded: Box
+    target: Box
+    centres: list[int | None]
+    cartesian: bool
+
+
 @dataclass
 class Measurement:
     """Frequencies and data, with what the file says of their geometry.
 
     The layout is that of `Samples`, except that `freqs` ends in a coordinate axis in 1D too.
-    `converted` says that the reader has already applied the user's `units`.
+    `converted` says that the reader has already applied the user's `units`. `length` is the unit
+    of `fov` where the format fixes one, and `extent` is the encoded field of view in that unit.
     """
 
     freqs: np.ndarray
@@ -94,6 +141,9 @@ class Measurement:
     sky: Sky | None = None
     fault: str = ""
     baselines: Sky | None = None  # the sky, if the frequencies are u and v and prove to be angular
+    length: str | None = None
+    extent: np.ndarray | None = None
+    pose: Pose | None = None
 
     def unit(self, options: Options) -> Frequency:
         """The unit of `freqs`."""
@@ -103,7 +153,7 @@ class Measurement:
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Fourier samples, ready for `jaxfcg.plan` and `jaxfcg.reconstruct`.
+    """Fourier samples, ready for `jaxfcg.io.reconstruct`, or for `jaxfcg.plan`.
 
     Attributes:
         freqs: Shape (*samples, d), or (M,) in 1D, in cycles per `unit`.
@@ -120,6 +170,8 @@ class Samples:
         files: The files read, which `write` will not replace.
         thickness: Of a slice, in `unit`.
         sky: The pointing, for radio visibilities.
+        domain: A wider grid of the same pixels, to solve on and crop, if the scan encodes one.
+        pose: Where the image lies in the scanner, if the file says.
     """
 
     freqs: np.ndarray = field(repr=False)
@@ -135,6 +187,8 @@ class Samples:
     files: tuple[Path, ...] = ()
     thickness: float | None = None
     sky: Sky | None = None
+    domain: Grid | None = None
+    pose: Pose | None = None
 
     def frames(self) -> list["Samples"]:
         """One `Samples` for each set of frequencies, in row-major order."""
@@ -161,6 +215,7 @@ class Image:
     unit: str | None = None
     thickness: float | None = None
     sky: Sky | None = None
+    pose: Pose | None = None
 
     @property
     def step(self) -> np.ndarray:

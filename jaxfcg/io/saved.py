@@ -10,13 +10,14 @@ import json
 import os
 import zipfile
 from collections.abc import Iterable
+from contextlib import suppress
+from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-import jaxfcg
 from jaxfcg import planning
 from jaxfcg.core import checks
 from jaxfcg.io import trees
@@ -28,6 +29,7 @@ from jaxfcg.planning import Plan
 FORMAT, VERSION = "jaxfcg plan", 1
 _DEFINITION, _TABLES, _TREE = "plan.json", "tables/", "tables/tree.json"
 _MOST_JSON = 1 << 22
+_RELEASE = metadata.version("jaxfcg")
 
 
 class Opened(NamedTuple):
@@ -76,7 +78,7 @@ def write(
     definition = {
         "format": FORMAT,
         "version": VERSION,
-        "written_by": jaxfcg.__version__,
+        "written_by": _RELEASE,
         **{part: trees.describe(part, getattr(plan, part), arrays) for part in trees.PARTS},
         "sign": plan.sign,
         "dtype": plan.dtype.name,
@@ -91,6 +93,19 @@ def write(
                 np.lib.format.write_array(stream, values, allow_pickle=False)
         tables = {"stamp": _stamp(archive), "tree": tree}
         archive.writestr(zipfile.ZipInfo(_TREE), json.dumps(tables))
+
+
+def check_replaceable(path: PathLike) -> None:
+    """Refuse to write a plan over anything but a plan."""
+    if not os.path.isfile(path) or not os.path.getsize(path):
+        return
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        if _DEFINITION in archive.namelist():
+            return
+    raise ValueError(
+        f"{path} exists and is not a plan, and a plan replaces only a plan; choose another name, "
+        f"as in -o {Path(path).stem}-new.plan"
+    )
 
 
 def read(path: PathLike) -> Opened:
@@ -155,7 +170,7 @@ def _arguments(definition: dict[str, Any], fetch: trees.Fetch) -> dict[str, Any]
 def _newer(what: str, definition: dict[str, Any]) -> FileError:
     return FileError(
         f"needs a newer release: jaxfcg {plain(definition.get('written_by'), 20)} wrote it with "
-        f"{plain(what, 60)}, which {jaxfcg.__version__} lacks; upgrade jaxfcg, or plan again"
+        f"{plain(what, 60)}, which {_RELEASE} lacks; upgrade jaxfcg, or plan again"
     )
 
 
@@ -185,7 +200,7 @@ def _stamp(archive: zipfile.ZipFile) -> str:
 @functools.cache
 def _code() -> str:
     """A digest of the source. The meaning of a table can change while its name and shape stay."""
-    digest = hashlib.sha256(jaxfcg.__version__.encode())
-    for path in sorted(Path(jaxfcg.__file__).parent.rglob("*.py")):
+    digest = hashlib.sha256(_RELEASE.encode())
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()

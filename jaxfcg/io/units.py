@@ -22,7 +22,7 @@ _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 _HERTZ = {"hz": "s", "khz": "ms", "mhz": "us", "ghz": "ns"}
 _ALIASES = {"px": "pixel", "voxel": "pixel", "sample": "pixel", "metre": "m", "meter": "m"}
 NAMES = ", ".join(_UNITS)
-CHOICES = "cycles/fov, cycles/pixel, radians/pixel, cycles/m, radians/mm, wavelengths or the like"
+CHOICES = "cycles/fov, cycles/pixel, radians/pixel, nyquist, cycles/m, wavelengths or the like"
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,8 @@ def frequency(text: str) -> Frequency | None:
     text = _spelled(text)
     if match := re.fullmatch(r"([kmg]?)(?:lambda|wavelength)s?", text):
         return Frequency(_PREFIXES[match[1]], "rad")
+    if text == "nyquist":  # the band runs from -1 to 1
+        return Frequency(0.5, "pixel")
     if text in _HERTZ:
         return Frequency(1.0, _HERTZ[text])
     if text.endswith("-1"):
@@ -93,6 +95,8 @@ def describe(given: Frequency, unit: str | None) -> str:
     """Words for a unit of frequency that is used with a field of view in `unit`."""
     if given.per == "rad" or (given.per is None and in_base(unit, "rad")):
         return "wavelengths" if given.cycles == 1 else f"units of {given.cycles:g} wavelengths"
+    if given == frequency("nyquist"):
+        return "units of the Nyquist frequency"
     per = given.per or unit or "unit of the field of view"
     return f"{'cycles' if given.cycles == 1 else 'radians'} per {per}"
 

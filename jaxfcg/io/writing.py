@@ -33,8 +33,8 @@ def write(path: PathLike, values: ArrayLike, like: Samples | Grid | Interval) ->
             .png, .nii, .nii.gz and .fits hold their magnitude, or their real part if `like.real`.
         values: Shape (*batch, *space.shape).
         like: The space that `values` are on, or the `Samples` that they came from. The latter
-            adds the unit of length, the names of the batch axes and a telescope's pointing, and
-            its files are never written over.
+            adds the unit of length, the names of the batch axes, a telescope's pointing and a
+            patient's pose, and its files are never written over.
     """
     if not isinstance(like, Samples | Grid | Interval):
         raise TypeError(f"like must be a Grid, an Interval or what read returned, got {like!r}")
@@ -50,7 +50,8 @@ def write(path: PathLike, values: ArrayLike, like: Samples | Grid | Interval) ->
         array = array.real if like.real and table.find(path, "write").real else array
         combined = tuple(name for name in like.axes if name != "coil")
         axes = next(names for names in (like.axes, combined, axes) if len(names) == batch)
-        image, inputs = Image(array, space, axes, like.unit, like.thickness, like.sky), like.files
+        image = Image(array, space, axes, like.unit, like.thickness, like.sky, like.pose)
+        inputs = like.files
     else:
         image, inputs = Image(array, space, axes), ()
 

@@ -56,7 +56,15 @@ def test_nifti_is_in_millimetres(tmp_path, suffix):
     assert_allclose(volume.header.get_zooms()[:3], [50, 100, 3])
     assert volume.header.get_xyzt_units()[0] == "mm"
     assert_allclose(volume.get_fdata()[:, :, 0, 1], abs(VALUES[1]))
-    assert_allclose((volume.affine @ [3, 1, 0, 1])[:2], 1000 * GRID.points[3, 1])
+    assert_allclose((volume.get_qform() @ [3, 1, 0, 1])[:2], 1000 * GRID.points[3, 1])
+    assert volume.header["qform_code"] == volume.header["sform_code"] == 0  # no pose is known
+
+
+@pytest.mark.parametrize("values", [np.arange(9, dtype=np.float16), np.arange(40_000.0)])
+def test_nifti_of_half_precision_or_many_points(tmp_path, values):
+    nibabel = pytest.importorskip("nibabel")
+    fcg.io.write(tmp_path / "a.nii", values, fcg.Grid(values.shape))
+    assert_array_equal(nibabel.load(tmp_path / "a.nii").get_fdata(), values)
 
 
 def test_fits_places_its_pixels(tmp_path):

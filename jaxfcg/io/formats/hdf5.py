@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from jaxfcg.io import names
 from jaxfcg.io.guards import FileError, check_size
+from jaxfcg.io.records import Options
 
 _MAX_DEPTH = 8
 
@@ -38,6 +40,26 @@ def check_stored(name: str, dataset: Any, file_size: int) -> None:
         held = math.inf if dataset.id.get_num_chunks() >= needed else 0
         check_size(f"a chunk of {name}", math.prod(dataset.chunks) * dataset.dtype.itemsize)
     check_size(name, math.prod(dataset.shape) * dataset.dtype.itemsize, held)
+
+
+def usable(
+    found: list[tuple[str, Any]], file_size: int, options: Options, notes: list[str]
+) -> list[tuple[str, Any]]:
+    """The datasets, less those that cannot be loaded and that no name or option asks for."""
+    asked = ",".join(filter(None, (options.freqs, options.data, options.weights))).split(",")
+    kept = []
+    for name, dataset in found:
+        try:
+            if dataset.shape is not None and _is_numeric(dataset.dtype):
+                check_stored(name, dataset, file_size)
+            kept.append((name, dataset))
+        except FileError:
+            role = names.role(name)[0]
+            wanted = role not in (None, "density") and not getattr(options, role or "", None)
+            if wanted or names.key(name) in map(names.key, asked) or len(found) == 1:
+                raise
+            notes.append(f"not loaded: {name} {dataset.shape}, which is unwritten or too large")
+    return kept
 
 
 def numeric(found: list[tuple[str, Any]], file_size: int) -> dict[str, np.ndarray]:

@@ -1,4 +1,4 @@
-"""NIfTI-1, through nibabel. The affine holds pixel size and position, not the patient's pose."""
+"""NIfTI, through nibabel. Only an image whose pose is known claims an orientation."""
 
 from pathlib import Path
 from types import ModuleType
@@ -9,6 +9,9 @@ from jaxfcg.io import units
 from jaxfcg.io.guards import require
 from jaxfcg.io.records import Image
 
+_LONGEST = 32767  # points along an axis of NIfTI-1
+_TO_RAS = np.diag([-1.0, -1, 1, 1])
+
 
 def check(ndim: int) -> ModuleType:
     return require("nibabel", "nifti")
@@ -17,23 +20,38 @@ def check(ndim: int) -> ModuleType:
 def write(path: Path, image: Image) -> None:
     ndim, batch = image.space.ndim, list(range(len(image.axes)))
     nibabel = check(ndim)
-    metres = units.in_base(image.unit, "m")
-    scale = 1000 * metres if metres else 1.0
-    affine = np.eye(4)
-    affine[range(ndim), range(ndim)] = scale * image.step
-    affine[:ndim, 3] = scale * image.origin
-    if ndim == 2 and image.thickness:
-        affine[2, 2] = scale * image.thickness
-
     spatial = list(range(len(batch), image.values.ndim))
     if ndim == 2 and "slice" in image.axes:
         spatial.append(batch.pop(image.axes.index("slice")))
     if len(batch) > 4:
         raise ValueError("NIfTI holds at most four axes besides those of space; write .npy")
     values = image.real().transpose(spatial + batch)
+    values = values.astype(np.float32 if values.itemsize <= 4 else np.float64, copy=False)
     if batch:
         values = np.expand_dims(values, tuple(range(len(spatial), 3)))
-    volume = nibabel.Nifti1Image(values, affine)
-    volume.set_qform(affine, "aligned")
+
+    metres = units.in_base(image.unit, "m")
+    affine, code = _affine(image, metres), "scanner" if image.pose and metres else "unknown"
+    kind = nibabel.Nifti1Image if max(values.shape) <= _LONGEST else nibabel.Nifti2Image
+    volume = kind(values, None)
+    volume.header.set_qform(affine, code)
+    volume.header.set_sform(affine, code)
     volume.header.set_xyzt_units("mm" if metres else "unknown")
-    nibabel.save(volume, path)
+    volume.to_filename(path)
+
+
+def _affine(image: Image, metres: float | None) -> np.ndarray:
+    """From indices to millimetres: to the right, front and head if there is a pose."""
+    ndim, scale, pose = image.space.ndim, 1000 * metres if metres else 1.0, image.pose
+    affine = np.eye(4)
+    affine[range(ndim), range(ndim)] = scale * image.step
+    affine[:ndim, 3] = scale * image.origin
+    if ndim == 2 and image.thickness:
+        affine[2, 2] = scale * image.thickness
+    if pose is None or not metres:
+        return affine
+    affine[:3] = pose.directions.T @ affine[:3]
+    affine[:3, 3] += 1000 * pose.position
+    if pose.step is not None:
+        affine[:3, 2] = 1000 * pose.step
+    return _TO_RAS @ affine

@@ -2,18 +2,18 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from jaxfcg.io.records import Image
 
+_MOST_CURVES = 8
+
 
 def write(path: Path, image: Image) -> None:
     if image.space.ndim == 1:
-        from jaxfcg.plots.functions import function_figure
-
-        figure = function_figure(image.coordinates(0), image.values, image.unit)
-        figure.savefig(path, format="png")
+        graph(image.coordinates(0), image.values, image.unit).savefig(path, format="png")
         return
     import PIL.Image
 
@@ -28,6 +28,29 @@ def write(path: Path, image: Image) -> None:
         tiles = [tile.T[::-1, ::-1] if image.sky else tile for tile in levels]
         columns = math.ceil(math.sqrt(len(tiles)))
     PIL.Image.fromarray(_mosaic(tiles, columns)).save(path, format="png")
+
+
+def graph(x: np.ndarray, values: np.ndarray, unit: str | None = None) -> Any:
+    """One function's parts, a few functions' magnitudes, or many as the rows of an image."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    axes = figure.subplots()
+    rows = values.reshape(-1, len(x))
+    is_complex = np.iscomplexobj(rows)
+    if len(rows) == 1 and is_complex:
+        axes.plot(x, rows[0].real, label="real part")
+        axes.plot(x, rows[0].imag, label="imaginary part", linewidth=0.8)
+        axes.legend(frameon=False)
+    elif len(rows) <= _MOST_CURVES:
+        axes.plot(x, (np.abs(rows) if is_complex else rows).T)
+        axes.set_ylabel("magnitude" if is_complex else "value")
+    else:
+        shown = axes.pcolormesh(x, np.arange(len(rows)), np.abs(rows), cmap="gray")
+        axes.set_ylabel("item")
+        figure.colorbar(shown, label="magnitude")
+    axes.set_xlabel(f"x ({unit})" if unit else "x")
+    return figure
 
 
 def _views(volume: np.ndarray) -> list[np.ndarray]:

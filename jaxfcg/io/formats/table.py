@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from jaxfcg.io.formats import bart, fits, matlab, mrd, nifti, npy, png, text, uvfits
-from jaxfcg.io.records import Image, Measurement, Named, Options
+from jaxfcg.io.records import Acquisitions, Image, Measurement, Named, Options
 from jaxfcg.io.targets import PathLike
 
-Contents = list[Named] | Measurement
+Contents = list[Named] | Measurement | Acquisitions
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ from jaxfcg.io import units
 from jaxfcg.io.guards import FileError
 from jaxfcg.io.interpret.values import by_axis, first, lengths, sizes, spell
 from jaxfcg.io.records import Measurement, Options
-from jaxfcg.spaces import Grid, Interval
+from jaxfcg.spaces import Grid, Interval, band
 
 _MOST_PIXELS_A_SAMPLE = 300  # beyond this, a shape inferred from the frequencies is a misreading
+_WIDEST = 4  # a domain of more fields of view than this costs too much for the pixels that are kept
 
 
 def space_for(
@@ -33,6 +34,18 @@ def space_for(
     if on_interval or (ndim == 1 and not gridded and not _says_grid(found, options)):
         return _interval(freqs, used, found, options, notes)
     return _grid(freqs, used, found, options, real, notes)
+
+
+def domain(space: Grid | Interval, found: Measurement, notes: list[str]) -> Grid | None:
+    """The grid of `space`'s pixels that covers the encoded field of view, if that is wider."""
+    if found.extent is None or not isinstance(space, Grid):
+        return None
+    widths = np.clip(found.extent[: space.ndim] / space.fov, 1, _WIDEST)
+    shape = tuple(np.round(widths * space.shape).astype(int).tolist())
+    if shape == space.shape:
+        return None
+    notes.append(f"solved on the {spell(shape)} pixels that the scan encodes, then cropped")
+    return space.replace(shape=shape, fov=np.multiply(space.fov, shape) / space.shape)
 
 
 def _says_grid(found: Measurement, options: Options) -> bool:
@@ -60,6 +73,7 @@ def _interval(
     reach = float(np.abs(box(freqs, used)).max() * scale * length)
     modes = options.modes
     if modes is None:
+        _check_strays(freqs, used, scale)
         if not 0.5 < reach < _MOST_PIXELS_A_SAMPLE * freqs.size:
             raise FileError(
                 f"the {freqs.size:,} frequencies reach {reach:.4g} cycles across the interval "
@@ -106,6 +120,9 @@ def _grid(
     low, high = (corner * scale for corner in box(freqs, used))
     carrier = _carrier(freqs, low, high, scale, options.carrier, real, notes)
     reach = np.maximum(high - carrier, carrier - low)
+    inferred = fov is None or shape is None
+    if inferred:
+        _check_strays(freqs, used, scale)
     if fov is None:
         if shape is None or not reach.all():
             angle = units.in_base(unit, "rad")
@@ -132,11 +149,25 @@ def _grid(
     notes.append(
         f"grid: {spell(shape)} pixels{shape_source}, field of view {spell(fov)}{suffix}{fov_source}"
     )
-    notes.append(
-        f"frequencies in {units.describe(given, unit)} reach "
-        f"{np.max(2 * reach * fov / shape):.0%} of the grid's band (--units overrides)"
-    )
+    fill = "" if inferred else f" reach {np.max(2 * reach * fov / shape):.0%} of the grid's band"
+    notes.append(f"frequencies in {units.describe(given, unit)}{fill} (--units overrides)")
+    if unit and found.length and (size := units.ratio(unit, found.length)):
+        # Values are per unit of volume, so a file that has a unit keeps it, however --fov is put.
+        fov, centre, unit = fov * size, centre * size, found.length
+        carrier, scale = carrier / size, scale / size
     return Grid(shape, fov=fov, centre=centre, carrier=carrier), scale, unit
+
+
+def _check_strays(freqs: np.ndarray, used: np.ndarray | None, scale: Any) -> None:
+    """Refuse to size a grid by a few frequencies that lie far from all the rest."""
+    flat, radius = freqs.reshape(-1, freqs.shape[-1]), np.zeros(freqs[..., 0].size, np.float32)
+    for axis, factor in enumerate(np.broadcast_to(scale, flat.shape[1])):
+        np.maximum(radius, np.abs(flat[:, axis] * factor), out=radius)
+    if len(wild := band.strays(radius if used is None else radius * used.ravel())):
+        raise FileError(
+            f"{band.name_strays(wild, flat)} far outside the rest; mend or flag that, or give "
+            "--shape and --fov, with --crop to leave it out"
+        )
 
 
 def _carrier(

@@ -1,6 +1,7 @@
 """From a measurement and the user's options to finite samples on a space, in its units."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,7 @@ import numpy as np
 
 from jaxfcg.io import units
 from jaxfcg.io.guards import MAX_BYTES, FileError, plain
-from jaxfcg.io.interpret import geometry
-from jaxfcg.io.interpret.values import first, sizes
+from jaxfcg.io.interpret import conventions, geometry
 from jaxfcg.io.records import Measurement, Options, Samples
 from jaxfcg.spaces import Grid, Interval
 
@@ -27,21 +27,17 @@ def resolve(
     `given` stands in for what `geometry.space_for` would find.
     """
     freqs, data, weights = _finite(found, notes)
-    shape = () if options.shape is None else sizes(options.shape)
-    if freqs.shape[-1] == 3 and len(shape) != 3 and not freqs[..., 2].any():
-        freqs = freqs[..., :2]
-        notes.append("the third coordinate is zero throughout, so this is 2D")
-    ndim = freqs.shape[-1]
-    real = found.sky is not None if options.real is None else options.real
-    sign = first(options.sign, found.sign, -1)
-    if np.size(sign) != 1 or np.ravel(sign)[0] not in (1, -1):
-        raise FileError(f"the sign must be -1 or +1, got {sign}; give it with --sign")
-    sign = int(np.ravel(sign)[0].real)
+    found = replace(found, freqs=freqs)
+    found, real = conventions.settle(found, options, notes, given[2] if given else None)
+    freqs, sign, ndim = found.freqs, found.sign, found.freqs.shape[-1]
 
     used = None if weights is None or weights.all() else weights > 0
     space, scale, unit = given or geometry.space_for(freqs, used, found, options, real, notes)
     if np.any(scale != 1):
         freqs = freqs * np.asarray(scale, freqs.dtype)
+    if options.crop:
+        freqs, weights = _cropped(freqs, weights, space, notes)
+    domain = None if given else geometry.domain(space, found, notes)
 
     count = math.prod(freqs.shape[found.separate : -1])
     if real:
@@ -77,7 +73,24 @@ def resolve(
         files,
         found.thickness / metres if found.thickness and metres else None,
         found.sky,
+        domain,
+        found.pose,
     )
+
+
+def _cropped(
+    freqs: np.ndarray, weights: np.ndarray | None, space: Grid | Interval, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Flag the samples beyond the band, and move them into it."""
+    if not isinstance(space, Grid):
+        raise FileError("--crop is for a grid of pixels; give --shape, or leave it out")
+    share = 2 * (freqs - space.carrier) * space.fov / space.shape
+    inside = np.all((share >= -1 - 1e-6) & (share < 1 - 1e-6), axis=-1)  # +1 would alias to -1
+    if not inside.any():
+        raise FileError("--crop leaves no sample in the band; check --fov, --units and --carrier")
+    notes.append(f"cropped: left out {np.sum(~inside):,} of {inside.size:,} samples")
+    freqs = np.where(inside[..., None], freqs, np.asarray(space.carrier, freqs.dtype))
+    return freqs, inside * (1.0 if weights is None else weights)
 
 
 def _finite(

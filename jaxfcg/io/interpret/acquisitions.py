@@ -1,0 +1,131 @@
+"""From a scanner's acquisitions to one measurement: frames, coils, k-space and the pose."""
+
+import math
+
+import numpy as np
+
+from jaxfcg.io.guards import FileError, check_size
+from jaxfcg.io.interpret import conventions
+from jaxfcg.io.records import Acquisitions, Box, Measurement, Options, Pose
+from jaxfcg.spaces import band
+
+_APART = ("repetition", "set", "phase", "contrast", "slice")
+
+
+def measurement(scan: Acquisitions, options: Options, notes: list[str]) -> Measurement:
+    """Lay the acquisitions out as arrays, with frequencies in cycles per metre."""
+    head, paths = scan.head, scan.paths
+    coils, columns = int(head["active_channels"][0]), int(head["trajectory_dimensions"][0])
+    stored = head["number_of_samples"].astype(int)
+    starts, stops = head["discard_pre"].astype(int), stored - head["discard_post"]
+    lengths = stops - starts
+    if lengths.min() < 1 or not coils:
+        raise FileError("has an acquisition with no samples left after discarding; mend it")
+    steps = np.stack([head["idx"][f"kspace_encode_step_{i}"] for i in (1, 2)], 1).astype(int)
+    third = np.concatenate([path[2::columns] for path in paths] if columns > 2 else [[]])
+    ndim, is_kz = conventions.depth(third, np.ptp(steps[:, 1]) > 0, scan.encoded, options, notes)
+    given = 3 if is_kz else min(columns, 2)
+    encoded, target = scan.encoded, scan.target
+    if ndim == 3 and encoded.shape[2] <= 1:
+        encoded, target = _deepened(encoded, target, None if is_kz else np.ptp(steps[:, 1]) + 1)
+    if not all(np.all(v[:ndim] > 0) for box in (encoded, target) for v in box):
+        raise FileError("has a matrix size or field of view of zero; mend its XML header")
+
+    for axis in range(max(given, 1), ndim):
+        energy = np.array([np.vdot(values, values) for values in scan.values], float)
+        stated, size = scan.centres[axis - 1], encoded.shape[axis]
+        steps[:, axis - 1] -= conventions.centre(steps[:, axis - 1], stated, size, energy, notes)
+    centres = head["center_sample"].astype(int)
+    if not columns:
+        centres, encoded = conventions.readout(centres, stored, encoded, notes)
+
+    slices, pose = _slices(head, notes)
+    frame, axes, frames = _frames([*(head["idx"][name] for name in _APART[:-1]), slices])
+    totals = np.bincount(frame, lengths).astype(int)
+    check_size("its frames", len(totals) * int(totals.max()) * 8 * coils)
+    freqs = np.zeros((len(totals), totals.max(), 3), np.float32)
+    data = np.zeros((len(totals), coils, totals.max()), np.complex64)
+    filled = np.zeros(len(totals), int)
+    for i, (values, path) in enumerate(zip(scan.values, paths, strict=True)):
+        part = slice(starts[i], stops[i])
+        place = slice(filled[frame[i]], filled[frame[i]] + lengths[i])
+        filled[frame[i]] = place.stop
+        data[frame[i], :, place] = values.view(np.complex64).reshape(coils, -1)[:, part]
+        k = freqs[frame[i], place]
+        k[:, 1:] = steps[i]
+        if columns:
+            k[:, :given] = path.reshape(-1, columns)[part, :given]
+        else:
+            k[:, 0] = np.arange(stored[i])[:: -1 if scan.reversed[i] else 1][part] - centres[i]
+    scale, extent = 1 / encoded.fov, encoded.fov.copy()
+    if given:
+        columns_given = [np.abs(freqs[..., axis]).ravel() for axis in range(given)]
+        reach = np.array([np.delete(k, band.strays(k)).max() for k in columns_given], float)
+        scale[:given] = conventions.trajectory_scale(reach, encoded, target, options.units, notes)
+        if not scan.cartesian and np.isclose(*target.fov[:2]):
+            extent[1] = extent[0]  # a readout that turns is oversampled in every direction
+    freqs = freqs[..., :ndim] * scale[:ndim]
+
+    uniform = len(set(lengths)) == 1 and len(set(totals)) == 1
+    samples = (totals[0] // lengths[0], lengths[0]) if uniform else (totals.max(),)
+    padded = len(set(totals)) > 1
+    shared = not padded and all(np.array_equal(k, freqs[0]) for k in freqs[1:])
+    weights = np.arange(totals.max()) < totals[:, None] if padded else None
+    stacked = ndim == 2 and "slice" in axes
+    return Measurement(
+        freqs[0].reshape(*samples, ndim) if shared else freqs.reshape(*frames, *samples, ndim),
+        data.reshape(*frames, *[coils] * (coils > 1), *samples),
+        None if weights is None else weights.reshape(*frames, *samples).astype(float),
+        axes=(*axes, *["coil"] * (coils > 1)),
+        separate=0 if shared else len(frames),
+        units="cycles/m",
+        converted=True,
+        shape=target.shape[:ndim],
+        fov=target.fov[:ndim],
+        length="m",
+        extent=extent[:ndim],
+        thickness=float(target.fov[2]) if ndim == 2 and target.fov[2] > 0 else None,
+        pose=pose if stacked or np.ptp(slices) == 0 else None,
+    )
+
+
+def _deepened(encoded: Box, target: Box, partitions: int | None) -> tuple[Box, Box]:
+    """The two boxes of a volume whose header gives no depth for the encoded one."""
+    if target.shape[2] > 1:
+        size, fov = target.shape[2], target.fov[2]
+    else:
+        size, fov = (partitions, target.fov[2]) if partitions else (target.shape[0], target.fov[0])
+    first, second = (
+        Box(np.r_[b.shape[:2], size], np.r_[b.fov[:2], fov]) for b in (encoded, target)
+    )
+    return first, second
+
+
+def _slices(head: np.ndarray, notes: list[str]) -> tuple[np.ndarray, Pose | None]:
+    """Each acquisition's slice, counted in order of position, and the pose if they have one."""
+    _, firsts, slices = np.unique(head["idx"]["slice"], return_index=True, return_inverse=True)
+    turns = np.stack([head[f"{name}_dir"] for name in ("read", "phase", "slice")], 1).astype(float)
+    turn, places = turns[0], head["position"][firsts].astype(float) / 1000
+    if not (np.allclose(turn @ turn.T, np.eye(3), atol=1e-3) and np.allclose(turns, turn, 0, 1e-3)):
+        return slices, None
+    order = np.argsort(places @ turn[2], kind="stable")
+    if np.any(np.diff(order) < 0):
+        notes.append(f"slices: in order of position, which is {', '.join(map(str, order))}")
+    slices, places = np.argsort(order)[slices], places[order]
+    if len(places) == 1:
+        return slices, Pose(turn, places[0], None)
+    step = (places[-1] - places[0]) / (len(places) - 1)
+    if step @ turn[2] < 1e-6 or not np.allclose(np.diff(places, axis=0), step[None], 0, 1e-5):
+        notes.append("the slices are not evenly spaced, so no pose is recorded")
+        return slices, None
+    return slices, Pose(turn, places[0], step)
+
+
+def _frames(counters: list[np.ndarray]) -> tuple[np.ndarray, tuple[str, ...], tuple[int, ...]]:
+    """Each acquisition's frame, and the names and lengths of the axes that the frames fill."""
+    distinct, frame = np.unique(np.stack(counters, axis=1), axis=0, return_inverse=True)
+    sizes = {name: len(set(column)) for name, column in zip(_APART, distinct.T, strict=True)}
+    sizes = {name: n for name, n in sizes.items() if n > 1}
+    if math.prod(sizes.values()) != len(distinct):
+        sizes = {"frame": len(distinct)}
+    return frame.ravel(), tuple(sizes), tuple(sizes.values())
