@@ -74,9 +74,6 @@ def select(
             f"frequency that jaxfcg knows; give --units as {units.CHOICES}"
         )
     baselines = names.key(pattern.array.name) in ("uv", "uuvv", "ucoordvcoord")
-    radio = baselines and unit is not None and unit.per == "rad"
-    if radio:
-        settings.setdefault("sign", np.ones(1))
     return Measurement(
         np.moveaxis(pattern.freqs, frames, first),
         np.moveaxis(fitted.values, [len(fitted.axes) + i for i in frames], first),
@@ -84,7 +81,7 @@ def select(
         axes=(*(pattern.names[i] for i in frames), *fitted.axes),
         separate=len(frames),
         units=pattern.array.unit or None,
-        sky=Sky(janskys=data is not None and data.unit.lower() == "jy") if radio else None,
+        baselines=Sky(janskys=data is not None and data.unit.lower() == "jy") if baselines else None,
         fault=pattern.array.fault or (data.fault if data else ""),
         **settings,  # type: ignore[arg-type]
     )
