@@ -52,6 +52,11 @@ def reconstruct(
     paths = [source for source in sources if not isinstance(source, Samples)]
     if sources and isinstance(sources[0], Samples) and len(sources) == 1 and not options:
         samples = sources[0]
+        if opened and not _covers(opened.plan.space, samples):
+            raise ValueError(
+                f"the plan is on {opened.plan.space} and the samples on {samples.space}; give the "
+                "files themselves with the plan"
+            )
     elif len(paths) < len(sources):
         raise TypeError("what read returned goes alone; give the files and their options to read")
     else:
@@ -111,6 +116,12 @@ def plan_for(
     return planning.plan(
         freqs, space, method, window, sign=samples.sign, sample_weights=samples.weights, dtype=dtype
     )
+
+
+def _covers(space: Any, samples: Samples) -> bool:
+    """Whether `space` has the points of the samples' space or of their domain."""
+    own = [other for other in (samples.space, samples.domain) if other is not None]
+    return any((space.shape, space.fov) == (other.shape, other.fov) for other in own)
 
 
 def _span(values: np.ndarray, style: str) -> str:

@@ -116,7 +116,7 @@ def trajectory_scale(
     axes = slice(len(reach))
     # Radial scans often state only the readout, and count spokes along y.
     spoke = Box(encoded.shape[[0, 0, 2]], encoded.fov[[0, 0, 2]])
-    square = [np.isclose(*box.pixel[:2], rtol=0.02) for box in (encoded, target)]
+    square = [np.isclose(box.pixel[0], box.pixel[1], rtol=0.02) for box in (encoded, target)]
     boxes = [spoke, target] if square[1] and not square[0] else [encoded, spoke, target]
 
     def reading(name: str) -> tuple[np.ndarray, float]:
