@@ -27,6 +27,10 @@ _AS_OPTIONS: dict[str, Any] = {  # the library's remedies, in the words of the c
     r"(cycles|radians) per pixel: if so, use fov=(\([^()]*\)|[\d.e+-]*\d)": (
         r"\1 per pixel: if so, use --units \1/pixel"
     ),
+    "the frequencies' units, the field of view, the carrier and the sign": (
+        "--units, --fov (or --bounds), --carrier and --sign"
+    ),
+    "Check the field of view and the carrier": "Check --fov and --carrier",
     "beyond the band with sample_weights=0": "beyond the band with --crop",
     r"\bfov=\(([^()]*)\)": lambda match: f"--fov {match[1].replace(', ', 'x')}",
     r"\bfov=": "--fov ",

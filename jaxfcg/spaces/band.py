@@ -41,10 +41,10 @@ def check(space: Space, freqs: Array, live: Array | None) -> None:
     outside = np.any(np.abs(np.asarray(freqs)) > half + 1, axis=1)
     wild = np.flatnonzero(outside if live is None else outside & np.asarray(live))
     if 0 < len(wild) <= len(u) / 200 and np.any(reach > _FAR * half + 1):
+        given = np.asarray(freqs) / space.fov + space.carrier
         raise ValueError(
-            f"{name_strays(wild, np.asarray(freqs) / space.fov + space.carrier)} outside the band of a "
-            f"{_by(space.shape)} grid, which holds the other {len(u) - len(wild):,}; mend that, "
-            f"or {_LEAVE_OUT}"
+            f"{name_strays(wild, given)} outside the band of a {_by(space.shape)} grid, which "
+            f"holds the other {len(u) - len(wild):,}; mend that, or {_LEAVE_OUT}"
         )
     ranges = ", ".join(f"{a:.4g} to {b:.4g}" for a, b in zip(low, high, strict=True))
     origin = " from the carrier" if any(space.carrier) else ""

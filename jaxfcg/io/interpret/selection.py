@@ -74,6 +74,7 @@ def select(
             f"frequency that jaxfcg knows; give --units as {units.CHOICES}"
         )
     baselines = names.key(pattern.array.name) in ("uv", "uuvv", "ucoordvcoord")
+    sky = Sky(janskys=data is not None and data.unit.lower() == "jy")
     return Measurement(
         np.moveaxis(pattern.freqs, frames, first),
         np.moveaxis(fitted.values, [len(fitted.axes) + i for i in frames], first),
@@ -81,7 +82,7 @@ def select(
         axes=(*(pattern.names[i] for i in frames), *fitted.axes),
         separate=len(frames),
         units=pattern.array.unit or None,
-        baselines=Sky(janskys=data is not None and data.unit.lower() == "jy") if baselines else None,
+        baselines=sky if baselines else None,
         fault=pattern.array.fault or (data.fault if data else ""),
         **settings,  # type: ignore[arg-type]
     )
