@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Int
 
 from jaxfcg import inputs
-from jaxfcg.core import checks, loops
+from jaxfcg.core import checks, compiled, loops
 from jaxfcg.core.batching import over_batch
 from jaxfcg.core.pytree import Pytree
 from jaxfcg.methods import Compensation, Frame, Method, Solver
@@ -138,6 +138,8 @@ def plan(
         tolerance=method.tolerance,
         dtype=dtype,
     )
+    if not checks.is_traced(problem):
+        compiled.make_room((samples, space.shape, type(method)))
     kept = jnp.array(given, checks.real_dtype(given))
     marked, problem = loops.alike((method, problem))
     return Plan(kept, method, problem, units, marked._prepare(problem))

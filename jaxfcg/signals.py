@@ -11,8 +11,10 @@ from jax.tree_util import Partial
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
-from jaxfcg.core import checks
+from jaxfcg.core import checks, loops
 from jaxfcg.core.pytree import Pytree, static
+from jaxfcg.core.runtime import warn_if
+from jaxfcg.special import panels
 from jaxfcg.special.bessel import jinc
 from jaxfcg.special.quadrature import fourier_integrals
 
@@ -27,6 +29,12 @@ __all__ = [
     "shepp_logan",
 ]
 
+_NO_MESH = jax.sharding.AbstractMesh((), ())
+_INEXACT = (
+    "the signal's samples have a relative error of {}, as it jumps or oscillates within a "
+    "quadrature panel; list every jump and kink in breaks, or raise panels"
+)
+
 
 class Signal(Pytree):
     """A function that is smooth between `breaks` and zero outside them.
@@ -35,8 +43,10 @@ class Signal(Pytree):
         function: Maps an array of points to values, in `jax.numpy`. A `jax.tree_util.Partial`
             keeps its arguments as leaves, so a family of signals can be vmapped.
         breaks: The interval's two ends, with every jump or kink between them, ascending.
-        panels: Quadrature panels per piece. Raise it to half the number of oscillations in a
-            piece if there are more than 32.
+        panels: Quadrature panels per piece. `samples` halves those that prove too coarse, at a
+            jump left out of `breaks` or a fast oscillation. If it cannot, as when the signal's own
+            numbers are traced, it warns. A spike that falls between all 40 points of a panel goes
+            unseen.
 
     Examples:
         >>> ramp = Signal(lambda x: x)
@@ -64,13 +74,63 @@ class Signal(Pytree):
         """∫ f(x) exp(−2πi·freqs·x) dx, in the shape of `freqs`."""
         array = checks.numbers("freqs", freqs, real=True)
         checks.finite("freqs", array)
-        return _integrate(self, jnp.asarray(array, checks.real_dtype(array)))
+        array = jnp.asarray(array, checks.real_dtype(array))
+        finer = self._finer_panels()
+        return _integrate(self, array) if finer is None else _by_panel(self, array, finer)
+
+    def _finer_panels(self) -> np.ndarray | None:
+        """The panels to use in place of its own, if those are too coarse and that can be known."""
+        dtype = np.dtype(jax.dtypes.canonicalize_dtype(float))
+        # The function may also close over traced numbers, which only its trace shows.
+        if checks.is_traced(self, jax.make_jaxpr(self.__call__)(np.zeros(1, dtype)).consts):
+            _check_panels(self, dtype)
+            return None
+        own = _panels(np, self, dtype)
+        with jax.core.eval_context(), jax.sharding.use_abstract_mesh(_NO_MESH):
+            finer, error = panels.refine(lambda x: np.asarray(_values(self, x)), own)
+        if error > panels.tolerable(dtype):
+            checks.warn(_INEXACT.format(f"about {error:.0e}"))
+        return finer if len(finer) > len(own) else None
 
     def jumps(self) -> tuple[Array, Array]:
         """The interior breaks, and the height of the jump at each (zero at a kink)."""
         at = jnp.asarray(self.breaks)[1:-1]
         step = 4 * jnp.finfo(at.dtype).eps * jnp.maximum(jnp.abs(at), 1)
         return at, self(at + step) - self(at - step)
+
+
+def _panels(xp: Any, signal: Signal, dtype: np.dtype) -> Any:
+    breaks = xp.asarray(signal.breaks, dtype)
+    edges = xp.linspace(breaks[:-1], breaks[1:], signal.panels + 1, axis=1, dtype=dtype)
+    return xp.stack([edges[:, :-1], edges[:, 1:]], axis=-1).reshape(-1, 2)
+
+
+@jax.jit
+def _values(signal: Signal, x: Array) -> Array:
+    return signal.function(x)
+
+
+@jax.jit(static_argnums=1)
+def _check_panels(signal: Signal, dtype: np.dtype) -> None:
+    own = _panels(jnp, signal, dtype)
+    x = panels.probes(jnp, own)
+    values = (signal(x.ravel()) + jnp.zeros(x.size, dtype)).reshape(x.shape)
+    error, size = jax.lax.stop_gradient(panels.errors(own, values))
+    limit = panels.tolerable(dtype)
+    message = _INEXACT.format(f"over {limit:.0e}")
+    warn_if(error.sum() > limit * size.sum(), message, checks.SamplingWarning)
+
+
+@jax.jit
+def _by_panel(signal: Signal, freqs: Array, bounds: Array) -> Array:
+    @jax.checkpoint
+    def add(total: Array, ends: Array) -> tuple[Array, None]:
+        zero = jnp.zeros(1, freqs.dtype)
+        part = fourier_integrals(signal.function, freqs.ravel(), zero, (ends[0], ends[1]), 1)
+        return total + part.reshape(freqs.shape), None
+
+    start = jnp.zeros_like(freqs, checks.complex_dtype(freqs))
+    return loops.scan(add, start, bounds.astype(freqs.dtype))[0]
 
 
 @jax.jit

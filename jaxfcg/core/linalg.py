@@ -16,8 +16,6 @@ from jaxtyping import Array, Inexact
 
 from jaxfcg.core.loops import alike
 
-_LANES = 2  # loops that XLA may run side by side
-
 
 def svd(matrix: Inexact[Array, "M K"]) -> tuple[Array, Array, Array]:
     """The thin SVD, without a derivative."""
@@ -49,7 +47,7 @@ def _singly(function: Callable[..., Any], *arrays: Array) -> Any:
 
     @jax.custom_batching.custom_vmap
     def stacked(*stacks: Array) -> Any:
-        loop = partial(_in_lanes, function)
+        loop = partial(_in_turn, function)
         return lax.platform_dependent(*stacks, cpu=loop, default=jax.vmap(function))
 
     @stacked.def_vmap
@@ -66,13 +64,7 @@ def _singly(function: Callable[..., Any], *arrays: Array) -> Any:
     return jax.tree.map(lambda x: x[0], stacked(*(x[None] for x in arrays)))
 
 
-def _in_lanes(function: Callable[..., Any], *stacks: Array) -> Any:
-    count = len(stacks[0])
-    if count <= 1:
+def _in_turn(function: Callable[..., Any], *stacks: Array) -> Any:
+    if len(stacks[0]) == 1:
         return jax.vmap(function)(*stacks)
-
-    def one(index: Array) -> Any:
-        return function(*(lax.dynamic_index_in_dim(x, index, keepdims=False) for x in stacks))
-
-    lanes = [lax.map(one, part) for part in jnp.array_split(jnp.arange(count), _LANES)]
-    return jax.tree.map(lambda *parts: jnp.concatenate(parts), *lanes)
+    return lax.map(lambda arrays: function(*arrays), stacks)

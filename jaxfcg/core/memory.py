@@ -9,7 +9,7 @@ _VARIABLE = "JAXFCG_MEMORY_GB"
 
 
 def available() -> float:
-    """The bytes that a plan may use: the device's memory, or JAXFCG_MEMORY_GB."""
+    """The bytes that a plan may use: the device's memory within any limit, or JAXFCG_MEMORY_GB."""
     if _VARIABLE in os.environ:
         try:
             return float(os.environ[_VARIABLE]) * 1e9
@@ -23,12 +23,28 @@ def available() -> float:
     if not hasattr(os, "sysconf"):
         return float("inf")
     physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    physical = min(physical, _under_rlimits())
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
         try:
             return min(physical, int(Path("/sys/fs/cgroup", name).read_text()))
         except (OSError, ValueError):
             continue
     return physical
+
+
+def _under_rlimits() -> float:
+    """What `ulimit -v` and `ulimit -d` leave. Both count memory that is merely reserved."""
+    import resource  # not on Windows
+
+    try:
+        pages = Path("/proc/self/statm").read_text().split()
+    except OSError:
+        pages = ["0"] * 6
+    left = float("inf")
+    for kind, used in (resource.RLIMIT_AS, pages[0]), (resource.RLIMIT_DATA, pages[5]):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            left = min(left, max(limit - int(used) * resource.getpagesize(), 0))
+    return left
 
 
 def require(size: float, what: str, remedy: str) -> None:

@@ -14,14 +14,14 @@ from jaxtyping import Array, Complex, Float
 
 from jaxfcg.core import loops
 
-_DEGREE = 24  # terms of each panel's series; also the argument above which Bessel recurrence holds
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
+DEGREE = 24  # terms of each panel's series; also the argument above which Bessel recurrence holds
+NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 # Values at the nodes -> Legendre coefficients, times the 2(-i)^k of ∫ P_k(s) exp(-izs) ds / j_k(z).
 _PROJECT = (
-    np.polynomial.legendre.legvander(_NODES, _DEGREE - 1)
+    np.polynomial.legendre.legvander(NODES, DEGREE - 1)
     * _WEIGHTS[:, None]
-    * (2 * np.arange(_DEGREE) + 1)
-    * (-1j) ** np.arange(_DEGREE)
+    * (2 * np.arange(DEGREE) + 1)
+    * (-1j) ** np.arange(DEGREE)
 )
 
 
@@ -45,7 +45,7 @@ def fourier_integrals(
     real = freqs.dtype
     half = (bounds[1] - bounds[0]) / (2 * panels)
     centres = bounds[0] + half * jnp.arange(1, 2 * panels, 2, dtype=real)
-    offsets = half * jnp.asarray(_NODES, real)
+    offsets = half * jnp.asarray(NODES, real)
 
     by_panel, by_node = (cis(-jnp.outer(freqs, x)) for x in (centres, offsets))
     mode_panel, mode_node = (cis(jnp.outer(x, modes)) for x in (centres, offsets))
@@ -58,8 +58,8 @@ def fourier_integrals(
     gauss = jnp.einsum("jp,jq,pql->jl", by_panel, by_node, at_modes)
 
     z = 2 * jnp.pi * half * (freqs[:, None] - modes[None, :])
-    slow = jnp.abs(z) < _DEGREE
-    z = jnp.where(slow, _DEGREE, z)
+    slow = jnp.abs(z) < DEGREE
+    z = jnp.where(slow, DEGREE, z)
 
     def add_term(state: tuple[Array, Array, Array], term: tuple[Array, Array]) -> tuple:
         total, previous, bessel = state
@@ -69,7 +69,7 @@ def fourier_integrals(
 
     series = values @ jnp.asarray(_PROJECT, values.dtype)
     start = (jnp.zeros_like(gauss), jnp.cos(z) / z, jnp.sin(z) / z)
-    (filon, _, _), _ = loops.scan(add_term, start, (jnp.arange(_DEGREE, dtype=real), series.T))
+    (filon, _, _), _ = loops.scan(add_term, start, (jnp.arange(DEGREE, dtype=real), series.T))
     return jnp.where(slow, gauss, filon) * jnp.asarray(half, gauss.dtype)
 
 
@@ -88,7 +88,7 @@ def half_cycle_integrals(
 
     half = 0.5 / panels
     centres = half * np.arange(1, 2 * panels, 2) - 0.5
-    nodes = centres[:, None] + half * _NODES[None, :]
+    nodes = centres[:, None] + half * NODES[None, :]
     values = function(jnp.asarray(nodes.ravel(), dtype)).reshape(nodes.shape).astype(head.dtype)
     phases = np.exp(-1j * np.pi * np.outer(np.arange(period), centres))
     sums = phases.astype(head.dtype) @ values @ _PROJECT.astype(head.dtype)
@@ -104,5 +104,5 @@ def half_cycle_integrals(
         return (total + bessel * row[None, :], bessel, (2 * k + 1) / z * bessel - previous), None
 
     start = (jnp.zeros(z.shape, head.dtype), previous, bessel)
-    (tail, _, _), _ = loops.scan(add_term, start, (jnp.arange(_DEGREE, dtype=dtype), sums.T))
+    (tail, _, _), _ = loops.scan(add_term, start, (jnp.arange(DEGREE, dtype=dtype), sums.T))
     return jnp.concatenate([head, half * tail.ravel()])[:count]

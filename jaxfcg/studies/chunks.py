@@ -15,7 +15,8 @@ Trial = Callable[[Array, Array, Array], Array]
 
 _WORKING_SET = 6e6  # bytes; on a CPU larger chunks only miss the cache
 _ROUNDS = 16  # small chunks that one call runs in turn, so that they reuse their memory
-_BYTES_PER_SAMPLE = 256  # less than any trial needs
+BYTES_PER_SAMPLE = 256  # less than any trial needs
+_QUICK_TO_TRY = 1 << 15  # the largest n that is compiled only to be suggested
 
 
 class Program(NamedTuple):
@@ -75,7 +76,7 @@ class Chunker(NamedTuple):
         self, trial_at: Callable[[int], Trial], n: int, chunk: int, rounds: int = 1
     ) -> tuple[Program | None, float]:
         """Compile, unless it is hopeless, and return the bytes needed. No trial is run."""
-        floor = _BYTES_PER_SAMPLE * (2 * n + 1) * chunk
+        floor = BYTES_PER_SAMPLE * (2 * n + 1) * chunk
         if floor > self.budget:
             return None, floor
         try:
@@ -91,7 +92,7 @@ class Chunker(NamedTuple):
             if n <= 2:
                 return ""
             n = max(2, int(0.97 * n * (self.budget / size) ** power))
-            n = max(2, min(n, int(self.budget / (4 * _BYTES_PER_SAMPLE))))
+            n = max(2, min(n, int(self.budget / (4 * BYTES_PER_SAMPLE)), _QUICK_TO_TRY))
             size, power = self._attempt(trial_at, n, 1)[1], 1.0
         return f"n={n} would fit, or "
 

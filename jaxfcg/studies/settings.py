@@ -11,7 +11,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxfcg.core import memory
 from jaxfcg.studies.cases import PATTERNS, Axes
+from jaxfcg.studies.chunks import BYTES_PER_SAMPLE
 from jaxfcg.studies.trials import midpoints
 
 
@@ -22,6 +24,8 @@ def of(axes: Axes, values: dict[str, np.ndarray], **more: Any) -> dict[str, Any]
         for name, built_in in PATTERNS.items():
             if function is built_in:
                 return name
+        n = axes.n[-1]
+        memory.require(BYTES_PER_SAMPLE * (2 * n + 1), f"one trial at n={n}", "lower n")
         jitter = jnp.asarray(max(axes.jitter))
         return _summary([function(jax.random.key(0), n, jitter) for n in (axes.n[0], axes.n[-1])])
 

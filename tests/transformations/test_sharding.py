@@ -89,6 +89,26 @@ def gradient_in_sharded_frequencies_under_vmap():
     return relative(gradients, [direct_gradient(freqs, DATA[:1]) for freqs in FREQS])
 
 
+@check(1e-9)
+def shard_map_over_coils_that_share_their_frequencies():
+    """Under `shard_map`'s own type check, with items that take different numbers of steps."""
+    mesh, split = jax.make_mesh((4,), ("batch",), (jax.sharding.AxisType.Auto,)), jax.P("batch")
+    data = DATA * np.array([[1], [0], [1], [1]]) + np.array([[0], [1], [0], [5]])
+
+    def coils(freqs, data):
+        return fcg.reconstruct(fcg.plan(freqs, (6, 7)), data)
+
+    def results(function):
+        def total(freqs):
+            return jnp.sum(jnp.abs(function(freqs, data)) ** 2)
+
+        value, gradient = jax.jit(jax.value_and_grad(total))(FREQS[0])
+        return np.append(gradient, value)
+
+    shared = jax.shard_map(coils, mesh=mesh, in_specs=(jax.P(), split), out_specs=split)
+    return relative(results(shared), results(coils))
+
+
 def measure():
     jax.config.update("jax_num_cpu_devices", 4)
     jax.config.update("jax_enable_x64", True)

@@ -35,12 +35,20 @@ def band(
     inside = jnp.abs(rows - column) < r
     guess = jnp.where((rows == column) & weighted, weights[:, None], 0).astype(t.dtype)
     solve = _from_shared_gram if safe and samples <= 4 * len(t) else _one_by_one
+    solve = _all_at_once if r >= samples else solve
     solved = solve(t, targets, rows, inside, guess, jnp.asarray(ridge, weights.dtype))
 
     rows = column - (r - 1) + jnp.arange(2 * r - 1)[None, :]
     entries = jnp.take_along_axis(solved, jnp.clip(rows - start, 0, width - 1), axis=1)
     kept = jnp.clip(rows, 0, samples - 1)
     return Compensation(jnp.where(rows == kept, entries, 0), kept, order)
+
+
+def _all_at_once(
+    t: Array, targets: Array, rows: Array, inside: Array, guess: Array, ridge: Array
+) -> Array:
+    """Where the band is full, every column has the same matrix, which is factored once."""
+    return jax.vmap(by_lstsq, (None, 1, None, 0, None))(t, targets, inside[0], guess, ridge)
 
 
 def _one_by_one(

@@ -14,6 +14,8 @@ from jaxfcg.spaces.interval_model import Dense
 from jaxfcg.weights import density_weights
 
 _CELL = 0.5  # in cycles: a column takes one neighbour from each cell this wide
+_ALWAYS = 255  # entries in a column that are never refused for the time they take
+_MOST_WORK = 3e11  # samples × entries³ above which more are
 
 
 class Banded(Method):
@@ -28,7 +30,8 @@ class Banded(Method):
     samples cluster.
 
     Attributes:
-        r: The half-bandwidth, counting the diagonal. 1 makes D diagonal.
+        r: The half-bandwidth, counting the diagonal. 1 makes D diagonal. It is clipped to the
+            number of samples. Above 128, one whose set-up would take minutes is refused.
         weighted: Whether W holds the optimal density weights, so that clusters do not drown the
             other samples. In 2D and 3D the misfit then also counts for less in the image's
             corners. If not, W = I.
@@ -61,6 +64,10 @@ class Banded(Method):
         size = (2 * r - 1) * (48 * samples + 400 * r)
         memory.require(size, f"Banded with r={self.r} on {samples:,} samples", "lower r")
         model = problem.model()
+        if not isinstance(model, Dense):
+            _require_time(self.r, 2 * r - 1, samples)
+        elif r < samples:  # a full band has one matrix for all columns
+            _require_time(self.r, min(2 * r - 1, samples), samples)
         weights = density_weights(problem) if self.weighted else problem.trust
         # Normal equations lose ε/μ² of accuracy, which is only safe for a ridge known to be large.
         rounding = jnp.finfo(weights.dtype).eps
@@ -74,6 +81,17 @@ class Banded(Method):
             others = around(problem.freqs, problem.live, 2 * r - 2, _CELL)
             matrix = sparse.neighbourhoods(problem, weights, others, *options)
         return _Solver(model, weights, matrix)
+
+
+def _require_time(r: int, width: int, samples: int) -> None:
+    """Refuse a band so wide that set-up would take minutes, and a full solve far less."""
+    widest = max(_ALWAYS, int((_MOST_WORK / samples) ** (1 / 3)))
+    if width > widest:
+        raise ValueError(
+            f"Banded with r={r} would solve {samples:,} systems of {width:,} unknowns, which takes "
+            f"minutes or more; lower r to {(widest + 1) // 2} or less, or use Frame, which a wide "
+            "band only approaches"
+        )
 
 
 class _Solver(Solver):
