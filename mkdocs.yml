@@ -24,6 +24,7 @@ nav:
       - choosing.md
       - command-line.md
       - files.md
+      - formats.md
       - saved-plans.md
       - other-tools.md
       - troubleshooting.md

@@ -101,6 +101,16 @@ def test_mrinufft(plan, turn):
     assert relative(weights / (4 * IMAGE.size * AREA), fcg.density(K, GRID, "voronoi")) < 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:Samples will be rescaled")
+def test_mrinufft_in_single_precision(plan):
+    mrinufft = pytest.importorskip("mrinufft")
+    fcg.interop.register_with_mrinufft()
+    make, k = mrinufft.get_operator("finufft"), (K * PIXEL).astype(np.float32)
+    operator = make(k, SHAPE, density="jaxfcg", eps=1e-5, nthreads=1)
+    image = operator.adj_op(operator.op(IMAGE.astype(np.complex64)))
+    assert relative(image, fcg.reconstruct(plan, DATA)) < 1e-3
+
+
 @pytest.mark.skipif(not shutil.which("bart"), reason="needs the program bart")
 def test_bart(tmp_path):
     fcg.io.write(tmp_path / "image.cfl", IMAGE, GRID)
@@ -109,3 +119,16 @@ def test_bart(tmp_path):
     subprocess.run(["bart", "nufft", "traj", "image", "data"], cwd=tmp_path, check=True)
     data = fcg.io.read_arrays(tmp_path / "data")["data"].ravel()
     assert relative(AREA * np.sqrt(IMAGE.size) * data, DATA) < 5e-3
+
+
+@pytest.mark.skipif(not shutil.which("bart"), reason="needs the program bart")
+def test_barts_exact_sum_is_half_a_pixel_off_at_an_odd_size(tmp_path):
+    image = IMAGE[1:]
+    fcg.io.write(tmp_path / "image.cfl", image, fcg.Grid(image.shape))
+    k = K * PIXEL
+    np.pad(k * image.shape, [(0, 0), (0, 1)]).astype("<c8").tofile(tmp_path / "traj.cfl")
+    (tmp_path / "traj.hdr").write_text(f"# Dimensions\n3 {len(K)}\n")
+    subprocess.run(["bart", "nufft", "-s", "traj", "image", "data"], cwd=tmp_path, check=True)
+    x = np.indices(image.shape).reshape(2, -1).T - np.divide(image.shape, 2)
+    data = fcg.io.read_arrays(tmp_path / "data")["data"].ravel()
+    assert relative(data, np.exp(-2j * np.pi * k @ x.T) @ image.ravel()) < 1e-4

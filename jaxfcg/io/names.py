@@ -37,6 +37,10 @@ _SETTINGS = {
     "bounds": ("bounds",),
     "sign": ("sign",),
 }
+APART = ("coil", "slice", "frame", "contrast", "repetition")
+"""Rows that differ in one of these never belong to one image."""
+
+_COUNTER = rf"({'|'.join(APART)}|echo|channel|chan|ch|receiver|rx)s?(?:idx?|index|n[or]|num\w*)?"
 
 
 def words(name: str) -> list[str]:
@@ -85,12 +89,21 @@ def setting(name: str) -> str | None:
     return next((option for option, names in _SETTINGS.items() if key(name) in names), None)
 
 
+def counter(name: str) -> str | None:
+    """What a column of this name counts, such as "coil"."""
+    match = re.fullmatch(_COUNTER, key(name))
+    return match and (match[1] if match[1] in (*APART, "echo") else "channel")
+
+
 def split_unit(label: str) -> tuple[str, str]:
     """A column's name and unit, from the likes of "U(lambda)", "kx [1/m]" or "phase_deg"."""
     label = unicodedata.normalize("NFKC", label).strip()
     if match := re.fullmatch(r"([^(\[]+)[(\[]([^()\[\]]*)[)\]]", label):
         return match[1].strip(" _"), match[2].strip()
-    suffix = r"deg|degrees?|rad|radians?|db|jy|[kmg]?hz|[kmg]?lambda|wavelengths?|\w+/\w+"
+    suffix = (
+        r"deg|degrees?|m?rad|radians?|db(?:sm|fs|[uμm]?v|[mwic])?|[uμmk]?jy|[uμm]v|[kmg]?hz"
+        r"|[kmg]?lambda|wavelengths?|\w+/\w+"
+    )
     if match := re.fullmatch(rf"(.+?)[ _/]({suffix})", label[:200], re.IGNORECASE):
         return match[1].strip(" _"), match[2]
     return label, ""

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxfcg.io.formats import table
+from jaxfcg.io.formats import table, uvfits
 from jaxfcg.io.guards import FileError, plain
-from jaxfcg.io.interpret import acquisitions, resolving, selection
+from jaxfcg.io.interpret import acquisitions, resolving, selection, visibilities
 from jaxfcg.io.records import Acquisitions, Measurement, Named, Options, Samples
 from jaxfcg.io.targets import PathLike
 
@@ -67,7 +67,7 @@ def read_arrays(path: PathLike) -> dict[str, np.ndarray]:
     if isinstance(contents, Measurement):
         found = {"freqs": contents.freqs, "data": contents.data, "weights": contents.weights}
         return {name: values for name, values in found.items() if values is not None}
-    return {array.name: array.values for array in contents}
+    return {a.name: a.values for a in contents if a.values.size or not a.fault}
 
 
 def read_samples(paths: Iterable[PathLike], options: Options, need_data: bool = True) -> Samples:
@@ -124,6 +124,8 @@ def load(path: Path, options: Options, notes: list[str]) -> Contents:
             contents = reader(path, options, notes)
             if isinstance(contents, Acquisitions):
                 return acquisitions.measurement(contents, options, notes)
+            if isinstance(contents, uvfits.Visibilities):
+                return visibilities.measurement(contents, options, notes)
     except FileError as error:
         raise FileError(f"{path}: {plain(error)}") from error.__cause__
     if isinstance(contents, list) and len(contents) == 1:

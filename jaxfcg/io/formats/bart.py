@@ -33,7 +33,7 @@ def read(path: Path, options: Options, notes: list[str]) -> list[Named]:
         coordinates = values.real.copy(order="F")
         axes = ("coordinate", *_AXES[1 : len(shape)])
         return [Named(path.stem, coordinates, "cycles/fov", axes, "F")]
-    return [Named(path.stem, values, "", _AXES[: len(shape)] if shape[0] == 1 else (), "F")]
+    return [Named(path.stem, values, "", _AXES[: len(shape)], "F")]
 
 
 def _dimensions(path: Path) -> tuple[int, ...]:

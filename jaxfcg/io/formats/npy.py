@@ -10,6 +10,8 @@ import numpy as np
 from jaxfcg.io.guards import MAX_DEFLATE, FileError, check_size, parsing
 from jaxfcg.io.records import Image, Named, Options
 
+_NOT_NUMBERS = "holds Python objects, text or records; save arrays of numbers with numpy.savez"
+
 
 def read(path: Path, options: Options, notes: list[str]) -> list[Named]:
     with parsing("NumPy"), open(path, "rb") as file:
@@ -18,10 +20,7 @@ def read(path: Path, options: Options, notes: list[str]) -> list[Named]:
         if zipped:
             return _read_archive(file, path.stat().st_size)
         if _claim(file, "its header", path.stat().st_size) is None:
-            raise FileError(
-                "holds Python objects, text or records; save plain arrays of numbers with "
-                "numpy.savez"
-            )
+            raise FileError(_NOT_NUMBERS)
         file.seek(0)
         return [Named(path.stem, np.lib.format.read_array(file))]
 
@@ -30,16 +29,16 @@ def _read_archive(file: IO[bytes], size: int) -> list[Named]:
     with zipfile.ZipFile(file) as archive:
         if "plan.json" in archive.namelist():
             raise FileError("is a saved plan; give it to `jaxfcg reconstruct` as --plan")
-        wanted, total = [], 0
-        for member in archive.infolist():
-            if member.filename.endswith(".npy") and (claimed := claim_in(archive, member, size)):
-                wanted.append(member)
-                total += claimed
-        check_size("the archive", total)
+        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+        claims = [claim_in(archive, member, size) for member in members]
+        check_size("the archive", sum(filter(None, claims)))
         arrays = []
-        for member in wanted:
-            with archive.open(member) as stream:
-                arrays.append(Named(member.filename[:-4], np.lib.format.read_array(stream)))
+        for member, claimed in zip(members, claims, strict=True):
+            if claimed is None:
+                arrays.append(Named(member.filename[:-4], np.empty(0), fault=_NOT_NUMBERS))
+            elif claimed:
+                with archive.open(member) as stream:
+                    arrays.append(Named(member.filename[:-4], np.lib.format.read_array(stream)))
         return arrays
 
 

@@ -13,6 +13,13 @@ _SAMPLE_LINES, _SAMPLE_CHARACTERS = 300, 50_000
 _SPREADSHEET_ERROR = re.compile(r'"?#(?:N/A|[A-Z/0]{3,6}[!?]|#+(?="?[,;\t|]))"?(?:[,;|\s]|$)')
 
 
+class NoNumbersError(FileError):
+    """There is no table in the text."""
+
+    def __init__(self) -> None:
+        super().__init__("has no rows of numbers; a table needs one sample a row")
+
+
 @dataclass(frozen=True)
 class Table:
     """The shape of a table.
@@ -21,12 +28,16 @@ class Table:
         start: The index of the line at which its rows begin.
         labels: A name for each column, or None.
         kinds: The type of each column: float, complex, or str for one that holds no numbers.
+        indexed: Whether the first column only names the rows, as in R's and pandas's tables.
+        remark: What the user should know of a close call.
     """
 
     dialect: Dialect
     start: int
     labels: list[str] | None
     kinds: list[type]
+    indexed: bool
+    remark: str
 
 
 def is_row(line: str) -> bool:
@@ -49,7 +60,7 @@ def sniff(lines: list[str]) -> Table:
     rows = {index: dialect.split(line) for index, line in sample.items()}
     counts = {i: sum(dialect.number(c) is not None for c in row) for i, row in rows.items()}
     if not any(counts.values()):
-        raise FileError("has no rows of numbers; a table needs one sample a row")
+        raise NoNumbersError
     # Of equally common forms the later wins, since titles come first.
     forms = Counter((len(rows[i]), counts[i]) for i in reversed(rows) if counts[i])
     width, numbers = forms.most_common(1)[0][0]
@@ -57,9 +68,18 @@ def sniff(lines: list[str]) -> Table:
         raise FileError(f"has {width:,} columns, past the limit of {_MAX_COLUMNS}; transpose it")
     first = next(i for i in rows if (len(rows[i]), counts[i]) == (width, numbers))
 
-    at, labels = _header(lines[:first], dialect, width)
+    full = [i for i in rows if i >= first and len(rows[i]) == width]
+    row_names = _names_rows([sample[i] for i in full], [rows[i][0] for i in full], dialect)
+    at, labels = _header(lines[:first], dialect, width, row_names)
+    indexed, remark = labels is not None and labels[0] == "-" and row_names, ""
     if labels is None:
         start = next(i for i in rows if counts[i] > (0 if len(rows[i]) == width else numbers / 2))
+        top, rest = rows[start], [row for index, row in rows.items() if index > start]
+        corner = int(top[0] == "")  # above the row numbers
+        if rest and width > 1 and top[corner:] == [str(i) for i in range(width - corner)]:
+            heading = bool(corner) or not _could_begin(rest, dialect)
+            remark = f"; took line {start + 1} as {'column numbers' if heading else 'a sample'}"
+            start, indexed = start + heading, bool(corner)
     else:
         start = next(i for i in rows if i > at and counts[i])
         under = [rows[i] for i in rows if at < i < start and len(rows[i]) <= len(labels)]
@@ -71,11 +91,30 @@ def sniff(lines: list[str]) -> Table:
         cells = [row[column] for row in body if column < len(row) and row[column]]
         values = [value for value in map(dialect.number, cells) if value is not None]
         wanted = labels is not None and _known(labels[column])
-        if any(isinstance(value, complex) for value in values):
+        if indexed and column == 0:
+            kinds.append(str)
+        elif any(isinstance(value, complex) for value in values):
             kinds.append(complex)
         else:
             kinds.append(float if values or wanted else str)
-    return Table(dialect, start, labels, kinds)
+    return Table(dialect, start, labels, kinds, indexed, remark)
+
+
+def _names_rows(lines: list[str], cells: list[str], dialect: Dialect) -> bool:
+    """Whether the lines' first cells could be row names: a count, words, or alone in quotes."""
+    counted = any(cells == [str(i + one) for i in range(len(cells))] for one in (0, 1))
+    quoted = all(line.lstrip().startswith('"') and line.rstrip()[-1] != '"' for line in lines)
+    return counted or quoted or all(dialect.number(cell) is None for cell in cells)
+
+
+def _could_begin(rows: list[list[str]], dialect: Dialect) -> bool:
+    """Whether 0, 1, ... above these rows is likelier a sample at k = 0 than pandas's header."""
+    if not all(row[0].isdecimal() for row in rows if row):
+        return False
+    k = [0, *(int(row[0]) for row in rows if row)]
+    cells = [dialect.with_points(cell) for row in rows for cell in row]
+    whole = len(rows[0]) == 2 or all(cell.lstrip("-").isdecimal() for cell in cells)
+    return whole and k == sorted(set(k)) and not any(cell.endswith(".0") for cell in cells)
 
 
 def _dialect(lines: list[str]) -> Dialect:
@@ -98,10 +137,13 @@ def _dialect(lines: list[str]) -> Dialect:
 
 
 def _known(label: str) -> bool:
-    return names.role(names.split_unit(label)[0])[0] is not None
+    name = names.split_unit(label)[0]
+    return names.role(name)[0] is not None or names.counter(name) in names.APART
 
 
-def _header(lines: list[str], dialect: Dialect, width: int) -> tuple[int, list[str] | None]:
+def _header(
+    lines: list[str], dialect: Dialect, width: int, row_names: bool
+) -> tuple[int, list[str] | None]:
     """The line that names most columns in terms that we know, be it in a comment."""
     best: tuple[tuple[int, int], list[str]] | None = None
     misfit = None
@@ -115,9 +157,12 @@ def _header(lines: list[str], dialect: Dialect, width: int) -> tuple[int, list[s
                 continue
             known = sum(map(_known, labels))
             own = is_row(lines[index]) and delimiter == dialect.delimiter
+            if own and row_names and len(labels) == width - 1 and (known or width > 2):
+                labels = ["-", *labels]
             # Rows may leave their last cells empty.
             fits = len(labels) == width or (own and known > 1 and delimiter and len(labels) > width)
-            if fits and (known >= min(2, width) or (own and delimiter) or (own and known)):
+            quoted = text.lstrip().startswith('"')
+            if fits and (known >= min(2, width) or (own and (delimiter or known or quoted))):
                 if best is None or (known, index) > best[0]:
                     best = (known, index), labels
             elif own and known > 1 and 2 * known >= len(labels):

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from jaxfcg.io.formats import bart, fits, matlab, mrd, nifti, npy, png, text, uvfits
+from jaxfcg.io.formats import bart, fits, matlab, mrd, nifti, npy, png, text, uvfits, xlsx
 from jaxfcg.io.records import Acquisitions, Image, Measurement, Named, Options
 from jaxfcg.io.targets import PathLike
 
-Contents = list[Named] | Measurement | Acquisitions
+Contents = list[Named] | Measurement | Acquisitions | uvfits.Visibilities
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ FORMATS = (
     Format((".mat",), matlab.read, matlab.write),
     Format((".csv",), text.read, text.write, text.check),
     Format((".tsv", ".txt", ".dat", ".asc"), text.read),
+    Format((".csv.gz", ".tsv.gz", ".txt.gz", ".dat.gz", ".csv.bz2", ".csv.xz"), text.read),
+    Format((".xlsx", ".xlsm"), xlsx.read),
     Format((".cfl", ".hdr"), bart.read, bart.write, parts=bart.parts),
     Format((".h5", ".hdf5", ".mrd", ".ismrmrd"), mrd.read),
     Format((".uvfits", ".uvf"), uvfits.read),

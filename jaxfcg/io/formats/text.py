@@ -1,12 +1,16 @@
 """Text tables with one sample a row, and CSV for results in 1D."""
 
+import bz2
 import codecs
 import csv
+import gzip
+import io
 import itertools
+import lzma
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -15,41 +19,54 @@ from jaxfcg.io.formats.sniff import Table, is_row, sniff
 from jaxfcg.io.guards import FileError, check_size, parsing, plain
 from jaxfcg.io.records import Image, Named, Options
 
+PACKED: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+
 _BLOCK = 1 << 21
 _LONGEST_LINE = 1 << 17
-_SUMMARY = re.compile(r'\s*"?(?:(?:grand |sub)?totals?|sum|mean|average)\b', re.IGNORECASE)
+_TOTALS = r"(?:(?:grand |sub)?totals?|sum|mean|average)\b"
+_SUMMARY = re.compile(rf'\s*"?{_TOTALS}', re.IGNORECASE)
+_UNUSUAL_START = re.compile(rf'\n[ \t"]*(?:[#%/!]|{_TOTALS})')
 
 
 def read(path: Path, options: Options, notes: list[str]) -> list[Named]:
-    with parsing("text"), open(path, encoding=_encoding(path), errors="replace") as file:
-        blocks = _blocks(file)
-        opening = next(blocks, [])
-        table = sniff(opening)
-        rows = _Rows(table)
-        for lines in itertools.chain([opening[table.start :]], blocks):
-            rows.add(lines)
-    skipped = f"; skipped {rows.skipped} line(s) of text or totals" if rows.skipped else ""
-    notes.append(f"{path.name}: {rows.count:,} rows, {table.dialect}{skipped}")
+    with parsing("text"), PACKED.get(path.suffix.lower(), open)(path, "rb") as file:
+        encoding = _encoding(file.read(1 << 16))
+        file.seek(0)
+        with io.TextIOWrapper(file, encoding, errors="replace") as decoded:
+            return columns(_blocks(decoded), path.name, options, notes)
 
-    columns = {index: np.concatenate(rows.parts.pop(index)) for index in list(rows.parts)}
-    faults = {index: f"{path.name}, {fault}" for index, fault in rows.faults.items()}
+
+def columns(
+    blocks: Iterator[list[str]], where: str, options: Options, notes: list[str]
+) -> list[Named]:
+    """The columns of numbers in blocks of lines, or one array if they have no names."""
+    opening = next(blocks, [])
+    table = sniff(opening)
+    rows = _Rows(table)
+    for lines in itertools.chain([opening[table.start :]], blocks):
+        rows.add(lines)
+    skipped = f"; skipped {rows.skipped} line(s) of text or totals" if rows.skipped else ""
+    notes.append(f"{where}: {rows.count:,} rows, {table.dialect}{skipped}{table.remark}")
+
+    found = {index: np.concatenate(rows.parts.pop(index)) for index in list(rows.parts)}
+    faults = {index: f"{where}, {fault}" for index, fault in rows.faults.items()}
     if table.labels is None and options.columns is None:
-        values = np.stack(list(columns.values()), axis=1)
-        return [Named(path.stem, values, fault=next(iter(faults.values()), ""), bare=True)]
+        stem = Path(where.removesuffix(Path(where).suffix if where.endswith(tuple(PACKED)) else ""))
+        values = np.stack(list(found.values()), axis=1)
+        return [Named(stem.stem, values, fault=next(iter(faults.values()), ""), bare=True)]
     labels = table.labels or []
     if options.columns is not None:
-        labels = names.columns(options.columns, len(table.kinds))
+        unnamed = table.indexed and options.columns.count(",") == len(table.kinds) - 2
+        labels = names.columns("-," * unnamed + options.columns, len(table.kinds))
     named = []
-    for index, values in columns.items():
+    for index, values in found.items():
         name, unit = names.split_unit(labels[index] or f"column {index + 1}")
         if name != "-":
             named.append(Named(name, values, unit, fault=faults.get(index, "")))
     return named
 
 
-def _encoding(path: Path) -> str:
-    with open(path, "rb") as file:
-        start = file.read(1 << 16)
+def _encoding(start: bytes) -> str:
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -96,17 +113,24 @@ class _Rows:
     def _plain(self, lines: list[str]) -> list[np.ndarray] | None:
         """NumPy's parser, which is ten times faster, if the block holds nothing unusual."""
         dialect, kinds = self.table.dialect, self.table.kinds
-        if kinds[0] is str:
-            lines = list(filter(is_row, lines))
-            if any(map(_SUMMARY.match, lines)):
+        if kinds[0] is str:  # NumPy would pass a comment or a total as a row's name
+            odd = _UNUSUAL_START.search("\n" + "\n".join(lines).lower())
+            lines = list(filter(is_row, lines)) if odd else lines
+            if odd and any(map(_SUMMARY.match, lines)):
                 return None
+        delimiter = dialect.delimiter
         if dialect.decimal_comma:
-            lines = dialect.with_points("\n".join(lines)).split("\n")
+            text = "\n".join(lines)
+            if delimiter == ",":  # so that the cells are quoted
+                text, delimiter = text.replace('","', '";"'), ";"
+            lines = dialect.with_points(text).split("\n")
         dtype = [(str(i), "U1" if kind is str else kind) for i, kind in enumerate(kinds)]
         try:
-            rows = np.loadtxt(lines, dtype, comments=None, delimiter=dialect.delimiter, ndmin=1)
+            rows = np.loadtxt(lines, dtype, None, delimiter, ndmin=1, quotechar='"')
         except ValueError:
             return None
+        if len(rows) < len(lines) and len(rows) < sum(map(bool, map(str.strip, lines))):
+            return None  # a stray quotation mark joined lines
         columns = [rows[str(index)].copy() for index in self.parts]
         return columns if all(np.isfinite(column).all() for column in columns) else None
 

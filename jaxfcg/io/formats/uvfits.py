@@ -1,27 +1,59 @@
-"""UVFITS, the random-groups format of AIPS, through Astropy. Stokes I is read."""
+"""UVFITS, the random-groups format of AIPS Memo 117, through Astropy."""
 
 import math
 import re
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jaxfcg.io.guards import FileError, check_size, parsing, plain, require
-from jaxfcg.io.records import Measurement, Options, Sky
+from jaxfcg.io.records import Options, Sky
 
-_INTENSITY = {(1,): "I", (-1, -2): "RR and LL", (-5, -6): "XX and YY"}
-_INTENSITY |= {(-1,): "RR", (-2,): "LL", (-5,): "XX", (-6,): "YY"}
-_BLOCK = 1 << 17  # visibilities converted at a time
+_CUBE = ("IF", "FREQ", "STOKES", "COMPLEX")
+_FRAMES = ("ICRS", "FK5", "FK4", "FK4-NO-E", "GAPPT")
+_WANTED = "UU VV WW DATE BASELINE ANTENNA1 ANTENNA2 SUBARRAY SOURCE FREQSEL".split()  # noqa: SIM905
 
 
-def read(path: Path, options: Options, notes: list[str]) -> Measurement:
+@dataclass(frozen=True)
+class Visibilities:
+    """What a file holds.
+
+    Attributes:
+        stored: Shape (rows, IFs, channels, polarisations, parts), mapped from the file.
+        scale: BSCALE and BZERO, which turn `stored` into values.
+        parameters: One value a row, by name, with "UU" for the likes of "UU---SIN".
+        polar: Whether the baselines' w points at the celestial pole (NCP), and not at the source.
+        stokes: The code of each polarisation.
+        summed: Whether Stokes I is the sum of two hands, and not their mean.
+        hertz: For each frequency set-up's number, shape (IFs, channels).
+        sky: The header's pointing.
+        sources: For each source's number, its pointing and its apparent declination.
+        flags: The columns of the latest flag table.
+        day: The Julian date from which that table counts days, if the file gives it.
+    """
+
+    stored: np.ndarray
+    scale: tuple[float, float]
+    parameters: dict[str, np.ndarray]
+    polar: bool
+    stokes: list[int]
+    summed: bool
+    hertz: dict[int, np.ndarray]
+    sky: Sky
+    sources: dict[int, tuple[Sky, float]]
+    flags: dict[str, np.ndarray]
+    day: float | None
+
+
+def read(path: Path, options: Options, notes: list[str]) -> Visibilities:
     fits = require("astropy.io.fits", "fits")
     with parsing("UVFITS"), open(path, "rb") as file:
         _check_header(fits.Header.fromfile(file), path.stat().st_size - file.tell())
         file.seek(0)
         with fits.open(file, memmap=True) as hdus:
-            return _measurement(hdus, notes)
+            return _fetch(hdus)
 
 
 def _check_header(header: Any, held: int) -> None:
@@ -34,58 +66,56 @@ def _check_header(header: Any, held: int) -> None:
     check_size("its header", header["GCOUNT"] * group, held)
 
 
-def _measurement(hdus: Any, notes: list[str]) -> Measurement:
+def _fetch(hdus: Any) -> Visibilities:
     header, groups = hdus[0].header, hdus[0].data
     numbers = range(header["NAXIS"], 1, -1)  # of the axes, in NumPy's order
-    axes = {str(header.get(f"CTYPE{i}", i)).strip().upper().split("-")[0]: i for i in numbers}
+    axes = {_stem(header.get(f"CTYPE{i}", i)): i for i in numbers}
     for name in ("COMPLEX", "FREQ"):
         if name not in axes:
             raise FileError(f"has no {name} axis; is it UVFITS?")
-    order = [axes[name] for name in ("IF", "FREQ", "STOKES", "COMPLEX") if name in axes]
+    order = [axes[name] for name in _CUBE if name in axes]
     if any(header[f"NAXIS{i}"] > 1 for i in numbers if i not in order):
         raise FileError("has axes besides IF, FREQ, STOKES and COMPLEX; split it")
-    permutation = [0, *(1 + numbers.index(i) for i in [*order, *set(numbers) - set(order)])]
-    codes = [round(c) for c in _along(header, axes["STOKES"])] if "STOKES" in axes else [1]
-    hands = next((pair for pair in _INTENSITY if set(pair) <= set(codes)), None)
-    if hands is None:
-        raise FileError("has no total intensity; export Stokes I, RR and LL, or XX and YY")
-    hertz = _frequencies(hdus, axes)
-    channels = hertz.shape[1]
+    shape = [header[f"NAXIS{axes[name]}"] if name in axes else 1 for name in _CUBE]
+    # The records as stored, since Astropy scales a group's array without its BZERO.
+    records = groups.view(np.ndarray)
+    *columns, cube = (records[name] for name in records.dtype.names)
+    cube = np.moveaxis(cube, [1 + numbers.index(i) for i in order], range(1, len(order) + 1))
 
-    freqs, data = np.empty((len(groups) * channels, 2)), np.empty(len(groups) * channels, complex)
-    weights, count, sources = np.empty(len(data)), 0, set()
-    for start in range(0, len(groups), step := max(_BLOCK // channels, 1)):
-        block = groups[start : start + step]
-        u, v = _parameter(block, "UU"), _parameter(block, "VV")
-        if u is None or v is None:
-            raise FileError("has no UU and VV parameters; is it UVFITS?")
-        cube = np.asarray(block.data, float).transpose(permutation)
-        cube = cube.reshape(len(u), channels, len(codes), -1)
-        value, weight = _intensity(cube[:, :, [codes.index(code) for code in hands]])
-        if (baseline := _parameter(block, "BASELINE")) is not None:
-            first, second = np.divmod(np.floor(baseline), 256)
-            weight[(first == second) & (first > 0) & (u == 0) & (v == 0)] = 0
-        if (source := _parameter(block, "SOURCE")) is not None:
-            sources |= set(np.unique(source).tolist())
-        setup = _parameter(block, "FREQSEL") if len(hertz) > 1 else None
-        scale = hertz[np.zeros(len(u), int) if setup is None else setup.astype(int) - 1]
-        kept = weight > 0
-        place = slice(count, count := count + int(kept.sum()))
-        freqs[place, 0], freqs[place, 1] = (u[:, None] * scale)[kept], (v[:, None] * scale)[kept]
-        data[place], weights[place] = value[kept], weight[kept]
-    if len(sources) > 1:
-        raise FileError(f"holds {len(sources)} sources; split off one, with AIPS or CASA")
-    if not count:
-        raise FileError("has no visibility with a positive weight; check its flags")
+    parameters: dict[str, Any] = {}
+    for i, (name, column) in enumerate(zip(map(_stem, groups.parnames), columns, strict=True), 1):
+        if name in _WANTED:  # a parameter that comes twice is a sum, for precision
+            values = column.astype(float) * header.get(f"PSCAL{i}", 1) + header.get(f"PZERO{i}", 0)
+            parameters[name] = parameters.get(name, 0) + values
+    if not {"UU", "VV"} <= set(parameters):
+        raise FileError("has no UU and VV parameters; is it UVFITS?")
 
-    sky = _sky(header, axes)
-    notes.append(
-        f"UVFITS{f' of {sky.target}' if sky.target else ''}: {len(groups):,} rows of {channels} "
-        f"channel(s) about {hertz.mean() / 1e9:.6g} GHz; intensity from {_INTENSITY[hands]}, with "
-        f"the file's weights; left out {len(data) - count:,} flagged or autocorrelated"
+    centre = [header.get(f"CRVAL{axes.get(n)}", header.get(f"OBS{n}")) for n in ("RA", "DEC")]
+    return Visibilities(
+        cube.reshape(len(cube), *shape),
+        (header.get("BSCALE", 1), header.get("BZERO", 0)),
+        parameters,
+        any(name.strip().upper().endswith("-NCP") for name in groups.parnames),
+        [round(code) for code in _along(header, axes["STOKES"])] if "STOKES" in axes else [1],
+        _stem(header.get("POLCONV")) == "SUM",
+        _frequencies(header, axes["FREQ"], shape[0], _table(hdus, "AIPS FQ")),
+        _sky(header, header.get("OBJECT", ""), *centre),
+        _sources(header, _table(hdus, "AIPS SU")),
+        _table(hdus, "AIPS FG"),
+        _day(header.get("DATE-OBS")),
     )
-    arrays = freqs[:count], data[:count], weights[:count]
-    return Measurement(*arrays, units="wavelengths", sign=1, sky=sky)
+
+
+def _stem(name: object) -> str:
+    return str(name).strip(" _").upper().split("-")[0]
+
+
+def _table(hdus: Any, name: str) -> dict[str, np.ndarray]:
+    """The columns of a table's highest version, which is the one that AIPS applies."""
+    found = max((hdu for hdu in hdus if hdu.name == name), key=lambda hdu: hdu.ver, default=None)
+    if found is None or not len(found.data):
+        return {}
+    return {column.strip().upper(): np.array(found.data[column]) for column in found.data.names}
 
 
 def _along(header: Any, axis: int, step: Any = None) -> np.ndarray:
@@ -94,58 +124,49 @@ def _along(header: Any, axis: int, step: Any = None) -> np.ndarray:
     return header[f"CRVAL{axis}"] + pixels * step
 
 
-def _frequencies(hdus: Any, axes: dict[str, int]) -> np.ndarray:
-    """In hertz: a row for each frequency set-up, with each channel of each IF along it."""
-    header, axis = hdus[0].header, axes["FREQ"]
-    bands = header[f"NAXIS{axes['IF']}"] if "IF" in axes else 1
-    if "AIPS FQ" in hdus:
-        table = hdus["AIPS FQ"].data
-        rows = np.argsort(table["FRQSEL"])
-
-        def column(name: str, default: float) -> np.ndarray:
-            values = table[name] if name in table.names else np.full((len(rows), bands), default)
-            return np.asarray(values, float).reshape(len(rows), bands, 1)[rows]
-
-        width, nominal = column("CH WIDTH", 0), header.get(f"CDELT{axis}", 0)
-        width = np.where(column("SIDEBAND", 1) < 0, -np.abs(width), width)
-        # The header's increment is in double precision, and the table's only in single.
-        width = np.where((width == 0) | np.isclose(width, nominal, 1e-6), nominal, width)
-        hertz = (column("IF FREQ", 0) + _along(header, axis, width)).reshape(len(rows), -1)
-    elif bands > 1:
+def _frequencies(header: Any, axis: int, bands: int, table: dict) -> dict[int, np.ndarray]:
+    if not table and bands > 1:
         raise FileError(f"has {bands} IFs but no AIPS FQ table of their frequencies; export again")
-    else:
-        hertz = _along(header, axis)[None]
+    setups = table.get("FRQSEL", [1])
+    offset, width = (
+        np.reshape(table.get(name, np.zeros((len(setups), bands))), (-1, bands, 1)).astype(float)
+        for name in ("IF FREQ", "CH WIDTH")
+    )
+    # A width carries its own sign: SIDEBAND tells of the receiver, and not of the channels' order.
+    # The header's increment is in double precision, and the table's only in single.
+    nominal = header.get(f"CDELT{axis}", 0 if table else 1)
+    same = np.isclose(width if bands > 1 else np.copysign(width, nominal), nominal, 1e-6)
+    hertz = offset + _along(header, axis, np.where(same | (width == 0), nominal, width))
     if not np.all(hertz > 0):
         raise FileError("has channels whose frequency is not positive; mend its FREQ axis")
-    return hertz
+    return dict(zip(map(int, setups), hertz, strict=True))
 
 
-def _parameter(groups: Any, name: str) -> np.ndarray | None:
-    """A random parameter. Names vary, as in UU---SIN, and repeats are summed for precision."""
-    found = [i for i, n in enumerate(groups.parnames) if n.strip().upper().split("-")[0] == name]
-    return sum(np.asarray(groups.par(i), float) for i in found) if found else None  # type: ignore[return-value]
+def _sources(header: Any, table: dict) -> dict[int, tuple[Sky, float]]:
+    found = {}
+    for i, number in enumerate(table.get("ID. NO.", ())):
+        row = {name: column[i] for name, column in table.items()}
+        centre = float(row["RAEPO"]), float(row["DECEPO"])
+        sky = _sky(header, row["SOURCE"], *centre, row.get("EPOCH"))
+        found[int(number)] = sky, float(row.get("DECAPP", 0))
+    return found
 
 
-def _intensity(hands: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of the unflagged hands, from shape (..., hands, parts), and its inverse variance."""
-    weight = hands[..., 2] if hands.shape[-1] > 2 else np.ones(hands.shape[:-1])
-    good = (weight > 0) & np.isfinite(hands).all(axis=-1)
-    count = good.sum(axis=-1)
-    total = np.where(good, hands[..., 0] + 1j * hands[..., 1], 0).sum(axis=-1)
-    variance = np.where(good, 1 / weight, 0).sum(axis=-1)
-    return total / count, np.where(count > 0, count**2 / variance, 0)
-
-
-def _sky(header: Any, axes: dict[str, int]) -> Sky:
-    def angle(name: str) -> Any:
-        return header.get(f"CRVAL{axes.get(name)}", header.get(f"OBS{name}"))
-
-    centre = angle("RA"), angle("DEC")
-    pointed = all(isinstance(c, int | float) for c in centre) and abs(centre[1]) <= 90
-    year = re.search(r"\d{4}(\.\d*)?", str(header.get("EQUINOX", header.get("EPOCH", ""))))
+def _sky(header: Any, target: Any, ra: Any, dec: Any, epoch: Any = None) -> Sky:
+    pointed = isinstance(ra, int | float) and isinstance(dec, int | float) and abs(dec) <= 90
+    year = re.search(r"\d{4}(\.\d*)?", f"{epoch} {header.get('EQUINOX')} {header.get('EPOCH')}")
+    frames = (str(header.get(key)).strip().upper() for key in ("PHSFRAME", "RADESYS", "RADESYSA"))
     return Sky(
-        (float(centre[0]), float(centre[1])) if pointed else None,
+        (float(ra), float(dec)) if pointed else None,
         float(year[0]) if year else None,
-        plain(header.get("OBJECT", ""), 60),
-        str(header.get("BUNIT", "")).strip().upper() == "JY",
+        plain(target.decode("latin-1") if isinstance(target, bytes) else target, 60),
+        _stem(header.get("BUNIT")) == "JY",
+        next((frame for frame in frames if frame in _FRAMES), ""),
     )
+
+
+def _day(date: object) -> float | None:
+    """The Julian date at which a day begins, from 1999-12-31 or the older 31/12/99."""
+    text = re.sub(r"^(\d\d)/(\d\d)/(\d\d)$", r"19\3-\2-\1", str(date).strip())[:10]
+    dated = re.fullmatch(r"\d{4}-[01]\d-[0-3]\d", text)
+    return 2_440_587.5 + int(np.datetime64(text).astype(int)) if dated else None

@@ -125,7 +125,8 @@ def fit(array: Named, pattern: Pattern, coil_axis: int | None = None) -> Fit | N
     batch = [i for i in range(values.ndim) if i not in choices[0]]
     values = values.transpose(*batch, *choices[0])
     values = values.reshape(*values.shape[: len(batch)], *pattern.shape, order=array.order)
-    axes = tuple(names[i] or ("coil" if len(batch) == 1 else "batch") for i in batch)
+    lone = sum(names[i] in ("", "coil") for i in batch) == 1
+    axes = tuple(names[i] or ("coil" if lone else "batch") for i in batch)
     for name, i, n in zip(axes, batch, values.shape, strict=False):
         how += f", {n} {'items' if name == 'batch' else name + 's'} along axis {places[i]}"
     return Fit(values, axes, how)

@@ -6,12 +6,16 @@ import numpy as np
 
 from jaxfcg.io import names, units
 from jaxfcg.io.guards import FileError, plain
-from jaxfcg.io.interpret import layout
+from jaxfcg.io.interpret import groups, layout
 from jaxfcg.io.interpret.layout import Fit, Pattern
 from jaxfcg.io.interpret.parts import (
+    HALVES,
+    check_whole,
     complex_from,
+    factor,
     join_complex,
     join_coordinates,
+    linear,
     role,
     split_table,
 )
@@ -19,7 +23,6 @@ from jaxfcg.io.records import Measurement, Named, Options, Sky
 
 _MAX_CANDIDATES = 64
 _PLANNED = "the plan's"
-_PARTS = ("real", "imag", "amplitude", "phase")
 
 
 def select(
@@ -36,7 +39,10 @@ def select(
         need_data: If not, frequencies alone will do, and stand with data of zeros.
         known: Frequencies of shape (*samples, d), for files that name none.
     """
+    if options.source is not None:
+        raise FileError("--source chooses among the sources of a UVFITS file; leave it out")
     pool = [array for array in arrays if array.values.size]
+    unread = [array for array in arrays if array.fault and not array.values.size]
     settings = {}
     for array in list(pool):
         if (name := names.setting(array.name)) and array.values.size <= 3:
@@ -54,6 +60,11 @@ def select(
         data = complex_from(parts[0], parts[1], "data", notes) if parts[1:] else parts[0]
     else:
         pool = join_complex(pool, notes)
+        lost = [array for array in unread if role(array)[0] == "data"]
+        if lost and need_data and not any(role(array)[0] == "data" for array in pool):
+            raise FileError(
+                f"{plain(lost[0].name, 40)} {lost[0].fault}, or choose other data with --data NAME"
+            )
     pool, candidates = _frequencies(pool, options, known)
     pattern, data, fitted = _pair(candidates, pool, data, options, need_data)
     pool = _without(pool, pattern.array, data)
@@ -61,8 +72,13 @@ def select(
     notes.append(f"frequencies: {pattern.array}{pattern.description}")
     if data is not None:
         notes.append(f"data: {data}{fitted.description}")
-    weights, used = _weights(pool, pattern, options, notes)
-    if unused := _without(pool, *used):
+        if options.data is None:
+            check_whole(data, pool)
+        if (converted := linear(data, notes)) is not data:
+            fitted = _fit_data(data := converted, pattern, options) or fitted
+    weights, used = _weights(pool, pattern, data.unit if data else "", options, notes)
+    counters = [] if any(pattern.names) else groups.counters(pattern.freqs, _without(pool, *used))
+    if unused := _without(pool, *used, *counters):
         notes.append(f"not used: {_listed(unused)}")
 
     frames = [i for i, name in enumerate(pattern.names) if name]
@@ -75,7 +91,7 @@ def select(
         )
     baselines = names.key(pattern.array.name) in ("uv", "uuvv", "ucoordvcoord")
     sky = Sky(janskys=data is not None and data.unit.lower() == "jy")
-    return Measurement(
+    found = Measurement(
         np.moveaxis(pattern.freqs, frames, first),
         np.moveaxis(fitted.values, [len(fitted.axes) + i for i in frames], first),
         None if weights is None else np.moveaxis(weights, frames, first),
@@ -86,6 +102,7 @@ def select(
         fault=pattern.array.fault or (data.fault if data else ""),
         **settings,  # type: ignore[arg-type]
     )
+    return groups.split(found, counters, notes)
 
 
 def _frequencies(
@@ -148,7 +165,7 @@ def _pair(
             "check that they belong together, or choose others with --freqs and --data"
         )
     if not found:
-        halves = [array for array in pool if role(array)[0] in _PARTS]
+        halves = [array for array in pool if role(array)[0] in HALVES]
         raise FileError(
             f"found no data among {_listed(_without(pool, *candidates) + candidates)}"
             + (f", and no other half for {plain(halves[0].name, 40)}" if halves else "")
@@ -175,7 +192,7 @@ def _data_candidates(pool: list[Named]) -> list[Named]:
     unnamed = [array for array in pool if role(array)[0] in (None, "data")]
     kspace = [array for array in pool if names.key(array.name) == "k"]
     complex_ = [array for array in unnamed + kspace if array.values.dtype.kind == "c"]
-    if not complex_ and any(role(array)[0] in _PARTS for array in pool):
+    if not complex_ and any(role(array)[0] in HALVES for array in pool):
         return []  # half of a pair is there, so a real array is likelier to be its misspelt twin
     likely = _without_scalars(complex_ or unnamed)
     return ([array for array in likely if role(array)[0]] or likely)[:_MAX_CANDIDATES]
@@ -191,9 +208,9 @@ def _fit_data(array: Named, pattern: Pattern, options: Options) -> Fit | None:
 
 
 def _weights(
-    pool: list[Named], pattern: Pattern, options: Options, notes: list[str]
+    pool: list[Named], pattern: Pattern, unit: str, options: Options, notes: list[str]
 ) -> tuple[np.ndarray | None, list[Named]]:
-    """Inverse variances, 0 at flagged samples, and the arrays that they came from."""
+    """Inverse variances of data in `unit`, 0 at flagged samples, and the arrays behind them."""
     if options.weights is not None and options.weights.lower() == "none":
         return None, []
     lists = [array for array in pool if array.values.size > 1]
@@ -218,13 +235,15 @@ def _weights(
         if fitted is None or fitted.axes or fitted.values.imag.any():
             raise FileError(f"{array} is not one real number for each sample; {remedy}")
         values = fitted.values.real.astype(float)
+        if kind == "sigma":
+            values *= factor(array.unit, unit) or 1.0
         power = {"sigma": -2, "variance": -1}.get(kind or "", 1)
         bad = (~np.isfinite(values) | ((values <= 0) & (power < 0))) & (weights > 0)
         if bad.any():
             reason = array.fault or f"{array.name} holds {values[bad][0]:g}"
             raise FileError(f"{reason}, so that sample has no weight; {remedy}")
-        factor = values == 0 if kind == "flags" else np.maximum(values, 0) ** power
-        np.multiply(weights, factor, out=weights, where=weights > 0)
+        share = values == 0 if kind == "flags" else np.maximum(values, 0) ** power
+        np.multiply(weights, share, out=weights, where=weights > 0)
         meaning = {"flags": "0 where it is set", "sigma": "1/σ²", "variance": "its reciprocal"}
         notes.append(
             f"weights: from {array.name}, {meaning.get(kind or '', 'as inverse variances')} "
