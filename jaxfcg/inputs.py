@@ -1,5 +1,6 @@
 """From what users pass to what plans work with."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -73,21 +74,26 @@ def batch_of(name: str, value: Any, shape: tuple[int, ...], dtype: np.dtype, wha
         raise ValueError(
             f"{name} has shape {array.shape}, but must end in {shape}, the shape of {what}{last}"
         )
-    if array.dtype.kind in "fc" and checks.real_dtype(array) == array.real.dtype == dtype:
-        return array
-    if not checks.is_traced(array):
-        array = np.asarray(array)
-        _check_range(name, array, dtype)
-    return array.astype(np.result_type(dtype, np.complex64))
+    inexact = array.dtype.kind in "fc"
+    ready = inexact and checks.real_dtype(array) == np.finfo(array.dtype).dtype == dtype
+    if checks.on_host(array) or not (ready or checks.is_traced(array)):
+        _check_range(name, np.asarray(array).reshape(-1, math.prod(shape)), dtype, ready)
+        array = array if ready else np.asarray(array)
+    return array if ready else array.astype(np.result_type(dtype, np.complex64))
 
 
-def _check_range(name: str, array: np.ndarray, dtype: np.dtype) -> None:
-    largest = float(np.max(np.abs(array), initial=0, where=np.isfinite(array)))
+def _check_range(name: str, items: np.ndarray, dtype: np.dtype, ready: bool) -> None:
+    """Each item by itself: XLA takes numbers below the normal range for zeros."""
     limits = np.finfo(dtype)
-    if largest > float(limits.max) or 0 < largest < float(limits.tiny / limits.eps):
+    least = float(limits.tiny / limits.eps)
+    if ready:  # nothing can be too large, and a few entries clear nearly every item
+        items = items[~np.any(np.abs(items[:, :: items.shape[1] // 64 + 1]) >= least, axis=1)]
+    largest = np.max(np.abs(items), axis=1, initial=0, where=np.isfinite(items)).astype(float)
+    for size in largest[(largest > float(limits.max)) | ((largest > 0) & (largest < least))]:
+        remedy = f", or {checks.ENABLE_X64}" if dtype == np.float32 else ""
         raise ValueError(
-            f"{name} reaches {largest:.3g}, which the plan's precision ({dtype}) cannot hold; "
-            f"scale it, or {checks.ENABLE_X64}"
+            f"{name} reaches {size:.3g} in an item, "
+            f"which the plan's precision ({dtype}) cannot hold; scale it{remedy}"
         )
 
 

@@ -1,7 +1,7 @@
 """Plans, and what can be done with one."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -10,7 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Int
 
-from jaxfcg import inputs
+from jaxfcg import diagnosis, inputs
 from jaxfcg.core import checks, compiled, loops
 from jaxfcg.core.batching import over_batch
 from jaxfcg.core.pytree import Pytree
@@ -69,6 +69,10 @@ class Plan(Pytree):
     def weights(self) -> Float[Array, "*samples"]:
         """The density weights in use, in the units of `freqs`: the W of `normal`."""
         return self._solver.weights.reshape(self.sample_shape) * (1 / self.space._volume)
+
+    @cached_property
+    def _coverage(self) -> diagnosis.Coverage:
+        return diagnosis.Coverage.of(self._problem)
 
     def __repr__(self) -> str:
         return f"Plan(samples={self.sample_shape}, space={self.space}, method={self.method})"
@@ -156,8 +160,17 @@ def coefficients(plan: Plan, data: ArrayLike) -> Complex[Array, "..."]:
 
 
 def solve(plan: Plan, data: ArrayLike) -> Result:
-    """Values and coefficients, with the residual, and the steps and ridge that were used."""
-    return _from_data(plan, data, None)
+    """Values and coefficients, with the residual, and the steps and ridge that were used.
+
+    Outside `jit`, `vmap` and `grad` it issues a `SamplingWarning` if the result explains little of
+    the data, or if the samples leave much of it undetermined.
+    """
+    result = _from_data(plan, data, None)
+    if not checks.is_traced(result) and result.residual.is_fully_addressable:
+        items = np.asarray(data).reshape(-1, len(plan._problem.freqs))
+        residuals = np.ravel(result.residual)
+        diagnosis.check(plan._problem, plan._solver, plan._coverage, items, residuals)
+    return result
 
 
 def compensation(plan: Plan) -> Compensation:

@@ -51,11 +51,18 @@ def numbers(name: str, value: Any, *, real: bool = False) -> Any:
     return value
 
 
+def on_host(value: Any) -> bool:
+    """Whether NumPy can look at an array with no transfer from a device."""
+    if is_traced(value):
+        return False
+    return not isinstance(value, jax.Array) or [d.platform for d in value.devices()] == ["cpu"]
+
+
 def all_finite(value: Any) -> bool:
     """Whether an array is free of NaN and infinity, as a traced one is taken to be."""
     if is_traced(value):
         return True
-    if isinstance(value, jax.Array) and [d.platform for d in value.devices()] != ["cpu"]:
+    if not on_host(value):
         with jax.ensure_compile_time_eval():
             return bool(jax.numpy.isfinite(value).all())
     flat = np.asarray(value).ravel()

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+from jax.tree_util import Partial
 from jaxtyping import Array, Float
 
 from jaxfcg.core import checks
@@ -12,11 +13,13 @@ from jaxfcg.methods.base import Estimate, Method, Solver
 from jaxfcg.nufft.kernel import check_tolerance
 from jaxfcg.solvers import converged, iterative
 from jaxfcg.solvers.dense import Factored
+from jaxfcg.solvers.plateau import Lookout
 from jaxfcg.solvers.ridge import RidgeChooser
 from jaxfcg.solvers.scaling import inner, magnitude
 from jaxfcg.spaces import Problem
 from jaxfcg.spaces.interval_model import Dense
-from jaxfcg.weights import density_weights
+from jaxfcg.weights.sinc_squared import optimal_weights, shared
+from jaxfcg.weights.trust import tempered
 
 
 class Frame(Method):
@@ -27,7 +30,7 @@ class Frame(Method):
 
     With no option given, each batch item is regularised as its own data demand. On an `Interval`
     of up to about 2,000 samples, the ridge is chosen by marginal likelihood. Elsewhere conjugate
-    gradients stop when the residual stops falling. Derivatives hold that choice fixed.
+    gradients stop when only noise is left to fit. Derivatives hold that choice fixed.
 
     Attributes:
         ridge: Given alone, the problem is solved to convergence and the result is linear in the
@@ -49,19 +52,20 @@ class Frame(Method):
 
     def _prepare(self, problem: Problem) -> Solver:
         model = problem.model()
-        weights, penalty, ridge, plain = _objective(self, problem, density_weights(problem))
+        trust = tempered(problem)
+        weights, penalty, ridge, plain = _objective(self, problem, optimal_weights(problem), trust)
         if isinstance(model, Dense) and self.steps is None:
-            return _factor(model, weights, problem.trust, penalty, ridge)
+            return _factor(model, weights, trust, penalty, ridge)
         normal = _Normal(model.gram(weights), penalty, ridge, plain)
-        return _Iterative(model, weights, normal, self.steps, problem.tolerance)
+        return _Iterative(model, weights, normal, problem.freqs, self.steps, problem.tolerance)
 
 
 @jax.jit
-def _objective(method: Frame, problem: Problem, weights: Array) -> tuple:
+def _objective(method: Frame, problem: Problem, weights: Array, trust: Array) -> tuple:
     """W, p, the ridge, and whether this is the paper's Ψ†. None stands for what is not needed."""
     if problem.sample_weights is not None:
         # A sample with no neighbour keeps its whole area, however noisy: cap it at its own merit.
-        weights = jnp.minimum(weights, problem.sample_weights)
+        weights = jnp.minimum(shared(problem, weights, trust), trust)
     ridge = None if method.ridge is None else jnp.asarray(method.ridge, weights.dtype)
     plain = None if ridge is None or method.steps is not None else ridge == 0
     if plain is not None:
@@ -123,6 +127,7 @@ class _Iterative(Solver):
     """By conjugate gradients."""
 
     normal: _Normal
+    freqs: Float[Array, "M d"]
     steps: int | None = static()
     tolerance: float = static()
 
@@ -137,7 +142,9 @@ class _Iterative(Solver):
             x, steps = converged.to_convergence(normal, b, self.tolerance, normal.ridge == 0)
         else:
             energy = inner(y, self.weights * y)
-            x, steps = iterative.until_stalled(normal, b, energy, self.tolerance)
+            misfit, on_pixels = Partial(_misfit, self, y), self.series.space._periodic
+            lookout = Lookout.of(misfit, self.freqs, self.weights, b.shape, on_pixels)
+            x, steps = iterative.until_stalled(normal, b, energy, lookout, self.tolerance)
         ridge = 0.0 if normal.ridge is None else normal.ridge
         # Iterations stop at once on NaN, and must not pass their zeros off as a result.
         scale = jnp.where(jnp.isfinite(b.sum()), scale, jnp.nan)
@@ -145,3 +152,8 @@ class _Iterative(Solver):
 
     def gram(self) -> Callable[[Array], Array]:
         return self.normal.gram
+
+
+def _misfit(solver: Solver, y: Array, z: Array) -> Array:
+    residual = y - solver.model.psi(z)
+    return inner(residual, solver.weights * residual)

@@ -5,7 +5,7 @@ Each function returns the estimate and the steps taken.
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,10 +16,12 @@ from jaxfcg.core import loops
 from jaxfcg.core.runtime import anywhere
 from jaxfcg.solvers import conjugate as cg
 from jaxfcg.solvers.conjugate import Normal, State
+from jaxfcg.solvers.plateau import Lookout, look_ahead
 from jaxfcg.solvers.scaling import magnitude
 
 # Reverse mode stores the first steps, which are usually all, and recomputes the rest in blocks.
-_HEAD, _BLOCKS, _BLOCK = 12, 8, 11
+_HEAD, _BLOCKS, _BLOCK = 12, 10, 10
+_MOST = _BLOCKS * _BLOCK
 _LARGE = 1 << 18  # unknowns, above which it recomputes the first steps too
 _STALL = 0.05  # a step that removes less than this share of the squared residual is the last
 _SUDDEN = 1e-4  # a step that leaves this share of ‖gradient‖² has exhausted N's eigenvalues
@@ -74,13 +76,15 @@ def _refined(normal: Normal, b: Array, end: State, solved: Array) -> Array:
     return end.x + cg.hermitian(polynomial, end.gradient, inverts=normal)
 
 
-def until_stalled(normal: Normal, b: Array, energy: Array, accuracy: float) -> tuple[Array, Array]:
-    """Stop once the residual stops falling, which is where fitting noise begins.
+def until_stalled(
+    normal: Normal, b: Array, energy: Array, lookout: Lookout, accuracy: float
+) -> tuple[Array, Array]:
+    """Stop once the residual stops falling for good, which is where fitting noise begins.
 
     `energy` is the objective at x = 0 and `accuracy` that of N and b; both should be of order one
     or less. Derivatives are those of `fixed_steps` at the number of steps taken.
     """
-    return _until_stalled(normal, b, lax.stop_gradient(energy), accuracy)
+    return _until_stalled(normal, b, *lax.stop_gradient((energy, lookout)), accuracy)
 
 
 class _Watched(NamedTuple):
@@ -106,16 +110,24 @@ def _watch(normal: Normal, b: Array, energy: Array, accuracy: float) -> tuple[_W
         quick = (residual < accuracy * energy) & (gain < old.state.gain / 2)
         falling = (gain > _STALL * jnp.abs(residual)) | quick
         short = (new.size > accuracy**2 * size) & (gain > accuracy**2 * energy)
-        return _Watched(new, residual, falling & short & (new.steps < _HEAD + _BLOCKS * _BLOCK))
+        return _Watched(new, residual, falling & short & (new.steps < _MOST))
 
     return _Watched(start, energy, size > 0), advance
 
 
-@partial(jax.custom_jvp, nondiff_argnums=(3,))
-def _until_stalled(normal: Normal, b: Array, energy: Array, accuracy: float) -> tuple[Array, Array]:
+def _finish(
+    normal: Normal, b: Array, energy: Array, lookout: Lookout, accuracy: float, begun: Any = None
+) -> tuple[Array, Array]:
     start, advance = _watch(normal, b, energy, accuracy)
-    end = loops.while_loop(lambda watched: watched.going, advance, start).state
-    return end.x, end.steps
+    end = loops.while_loop(lambda watched: watched.going, advance, begun or start).state
+    return look_ahead(normal, end, lookout, energy, _MOST)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(4,))
+def _until_stalled(
+    normal: Normal, b: Array, energy: Array, lookout: Lookout, accuracy: float
+) -> tuple[Array, Array]:
+    return _finish(normal, b, energy, lookout, accuracy)
 
 
 @partial(_until_stalled.defjvp, symbolic_zeros=True)
@@ -123,7 +135,9 @@ def _until_stalled_jvp(accuracy: float, primals: tuple, tangents: tuple) -> tupl
     return cg.sparing_jvp(partial(_in_stages, accuracy), primals, tangents)
 
 
-def _in_stages(accuracy: float, normal: Normal, b: Array, energy: Array) -> tuple[Array, Array]:
+def _in_stages(
+    accuracy: float, normal: Normal, b: Array, energy: Array, lookout: Lookout
+) -> tuple[Array, Array]:
     """The same steps, in a form that reverse mode can differentiate."""
     start, advance = _watch(normal, b, energy, accuracy)
 
@@ -133,9 +147,18 @@ def _in_stages(accuracy: float, normal: Normal, b: Array, energy: Array) -> tupl
     def repeated(work: _Work, times: int) -> _Work:
         return lambda watched: loops.scan(lambda w, _: (work(w), None), watched, length=times)[0]
 
-    step = cg.checkpoint(partial(if_needed, advance))
-    head = repeated(step, _HEAD) if b.size <= _LARGE else jax.checkpoint(repeated(step, _HEAD))
+    head = repeated(cg.checkpoint(partial(if_needed, advance)), _HEAD)
+    begun = (head if b.size <= _LARGE else jax.checkpoint(head))(start)
+    # Only hindsight tells which of the later steps are kept, so they are counted first.
+    fixed = lax.stop_gradient((normal, b, energy, lookout))
+    _, count = _finish(*fixed, accuracy, lax.stop_gradient(begun))
+
+    def replay(old: _Watched) -> _Watched:
+        state = cg.step(normal, old.state, old.going)
+        return _Watched(state, old.residual, state.steps < count)
+
+    step = cg.checkpoint(partial(if_needed, replay))
     block = jax.checkpoint(partial(if_needed, repeated(step, _BLOCK)))
     tail = jax.checkpoint(partial(if_needed, repeated(block, _BLOCKS)))
-    end = tail(head(start)).state
+    end = tail(begun._replace(going=begun.state.steps < count)).state
     return _refined(normal, b, end, _solved(end, start.state, accuracy)), end.steps

@@ -15,8 +15,9 @@ from jaxfcg.core import checks
 from jaxfcg.spaces import Problem
 from jaxfcg.weights.lemma import frame_weights
 from jaxfcg.weights.pipe_menon import pipe_menon_weights
-from jaxfcg.weights.sinc_squared import optimal_weights, shared_by_trust
+from jaxfcg.weights.sinc_squared import optimal_weights
 from jaxfcg.weights.trapezoid import trapezoid_weights
+from jaxfcg.weights.trust import for_one_pass
 from jaxfcg.weights.voronoi import voronoi_weights
 
 KINDS: dict[str, Callable[[Problem], Array]] = {
@@ -48,4 +49,4 @@ def density_weights(problem: Problem, weights: Any = "optimal") -> Float[Array, 
             flat = np.asarray(flat, float)
         scaled = jnp.asarray(flat * problem.space._volume, problem.freqs.dtype)
         result = jnp.where(problem.live, scaled, 0)
-    return result if problem.sample_weights is None else shared_by_trust(problem, result)
+    return result if problem.sample_weights is None else for_one_pass(problem, result)

@@ -35,12 +35,12 @@ def optimal_weights(problem: Problem) -> Array:
 
 
 @jax.jit
-def shared_by_trust(problem: Problem, weights: Array) -> Array:
-    """Share out the weight in each neighbourhood by the inverse variances, keeping its total."""
+def shared(problem: Problem, weights: Array, shares: Array) -> Array:
+    """Share out the weight in each neighbourhood in these proportions, keeping its total."""
     convolve, size = _convolution(problem, problem.tolerance, 2.0), jnp.abs(weights)
-    own = jnp.stack([size, size * problem.trust])
+    own = jnp.stack([size, size * shares])
     total, trusted = jnp.maximum(lax.map(convolve, own), own / 2)
-    return weights * problem.trust * total / jnp.where(trusted > 0, trusted, 1)
+    return weights * shares * total / jnp.where(trusted > 0, trusted, 1)
 
 
 def _iterate(convolve: Callable[[Array], Array], weights: Array, powers: list[float]) -> Array:

@@ -13,6 +13,7 @@ from jaxfcg.core.runtime import map_in_chunks, take
 from jaxfcg.methods.local.integrals import Target, mean_square, overlap
 from jaxfcg.methods.local.selection import Zone
 from jaxfcg.spaces import Problem
+from jaxfcg.weights.trust import POOR, tempered
 
 _LONGEST = 32  # XLA fuses a longer sum with nothing, and stores every product first
 _IN_FLIGHT = 1 << 19  # entries of Gram matrices that are factored at once
@@ -44,7 +45,7 @@ def fit(
 
     Also returns each row's squared misfit, relative to the target.
     """
-    space, dtype, trust = problem.space, problem.freqs.dtype, problem.trust
+    space, dtype, trust = problem.space, problem.freqs.dtype, tempered(problem)
     target = Target.of(space, problem.window, zone.reach, dtype)
     floor = 16 * math.sqrt(zone.neighbours) * float(jnp.finfo(dtype).eps)
     shift = jnp.asarray((ridge * zone.ridge) ** 2, dtype)
@@ -60,7 +61,9 @@ def fit(
         gram = jnp.where(found[:, None] & found[None, :], gram, 0)
         b = jnp.where(found, target(nu), 0)
         # The ridge pulls towards gridding, not towards zero, so it costs uniform samples nothing.
-        guess = b * (1 / jnp.maximum(jnp.sum(gram**2, axis=1), 0.5)).astype(b.dtype)
+        # A very noisy sample is pulled towards zero all the same.
+        merit = jnp.minimum(take(trust, index) * (1 / POOR), 1)
+        guess = b * (merit / jnp.maximum(jnp.sum(gram**2, axis=1), 0.5)).astype(b.dtype)
         diagonal = jnp.where(found, floor + shift / jnp.where(found, take(trust, index), 1), 1)
         pull = diagonal.astype(b.dtype)
         weights = solve_positive(gram + jnp.diag(diagonal), b + pull * guess)

@@ -1,0 +1,129 @@
+"""Whether a result deserves trust: does it explain the data, and do the samples determine it?
+
+All of this runs on the host, for `solve` outside `jit`, `vmap` and `grad`.
+"""
+
+from typing import NamedTuple, Self
+
+import jax
+import numpy as np
+from jaxtyping import Array, Bool, Complex, Float, Int
+
+from jaxfcg.core import checks
+from jaxfcg.methods import Solver
+from jaxfcg.spaces import Problem, Series
+from jaxfcg.weights.trust import tempered
+from jaxfcg.windows import Exponential
+
+_MISFIT = 0.5  # the share of the data's energy that a result may leave unexplained
+_MISSING = 0.05  # the relative error that may be expected from modes without a sample
+_HOPELESS = 1 / 3  # the share of such modes above which their neighbours cannot fill them in
+_ABSENT = 1e-3  # a sample this much less trusted than others covers nothing
+
+
+class Coverage(NamedTuple):
+    """The modes of the ellipsoid that the samples span, in shells one cycle thick.
+
+    Beyond the ellipsoid nothing is missed but resolution.
+
+    Attributes:
+        of_samples: Each sample's shell. Those that count for nothing are in the one past the last.
+        of_modes: Likewise for each mode.
+        empty: The modes in a shell that are nearest to no sample.
+    """
+
+    of_samples: Int[np.ndarray, " M"]
+    of_modes: Int[np.ndarray, "*modes"]
+    empty: Bool[np.ndarray, "*modes"]
+    shells: int
+
+    @classmethod
+    def of(cls, problem: Problem) -> Self:
+        """Sort a problem's samples and modes into shells."""
+        shape = np.array(problem.space._modes(problem.space.shape))
+        u = np.asarray(problem.freqs).T
+        present = np.all(np.abs(u) <= shape[:, None] / 2 + 0.5, axis=0)
+        if problem.sample_weights is not None:
+            present &= np.asarray(tempered(problem)) > _ABSENT
+        reach = np.abs(u).max(axis=1, where=present[None], initial=0.5)
+        shells = int(reach.max()) + 1
+
+        def shell(axes: tuple[np.ndarray, ...]) -> np.ndarray:
+            square = sum((v / r) ** 2 for v, r in zip(axes, reach, strict=True))
+            return np.where(square <= 1, np.sqrt(square) * reach.max(), shells).astype(np.intp)
+
+        of_modes = shell(np.ix_(*(np.arange(n) - n // 2 for n in shape)))
+        empty = of_modes < shells
+        # Repeats at k + ½, as in a readout that starts half a step off, serve the mode below.
+        nearest = np.floor(u[:, present] + 0.499).astype(np.intp) + shape[:, None] // 2
+        empty[tuple(nearest % shape[:, None])] = False
+        return cls(np.where(present, shell(tuple(u)), shells), of_modes, empty, shells)
+
+    def expected(self, power: Float[np.ndarray, " M"]) -> Float[np.ndarray, "*modes"]:
+        """The power at each mode, if it is that of the samples in its shell or the nearest ones."""
+        sums, counts = (np.bincount(self.of_samples, w)[: self.shells] for w in (power, None))
+        known = np.flatnonzero(counts)
+        if not len(known):
+            return np.zeros(self.empty.shape)
+        means = np.interp(np.arange(self.shells), known, sums[known] / counts[known])
+        return np.append(means, 0)[self.of_modes]
+
+
+def check(
+    problem: Problem,
+    solver: Solver,
+    coverage: Coverage,
+    data: Complex[np.ndarray, "items M"],
+    residuals: Float[np.ndarray, " items"],
+) -> None:
+    """Warn if the result explains little of the data, or if they leave much of it open."""
+    sizes, trust = np.abs(data), np.asarray(problem.trust)
+    if problem.sample_weights is not None:
+        sizes = np.where(trust > 0, sizes, 0)
+    if not sizes.any():
+        return
+    squares = np.square(sizes / sizes.max())
+    energies = np.einsum("ij,j->i", squares, trust.astype(squares.dtype))
+    unexplained = float(energies @ residuals.astype(float) ** 2 / energies.sum())
+    if unexplained > _MISFIT:
+        checks.warn(
+            f"the result explains little of the data (relative residual {unexplained**0.5:.2f}); "
+            "check the frequencies' units, the field of view, the carrier and the sign. "
+            "If those are right, the data are mostly noise, or the method does not suit the pattern"
+        )
+        return
+
+    power = squares.sum(axis=0)
+    noise = unexplained * power.mean()
+    expected = np.maximum(coverage.expected(power) - noise, 0)
+    missing = expected[coverage.empty].sum() / (expected.sum() or 1)
+    share = coverage.empty.sum() / np.sum(coverage.of_modes < coverage.shells)
+    if missing > _MISSING**2 and share < _HOPELESS:
+        missing = _unfilled(problem, solver, coverage, expected, noise)
+    if missing > _MISSING**2:
+        checks.warn(
+            f"the samples leave much of the result undetermined: {share:.1%} of the modes within "
+            f"their reach have none, which may cost an error of {missing**0.5:.0%} or more. Check "
+            "the field of view and the carrier; if they are right, the data are undersampled"
+        )
+
+
+def _unfilled(
+    problem: Problem, solver: Solver, coverage: Coverage, power: np.ndarray, noise: float
+) -> float:
+    """What the solver misses at the empty modes, of an object with this power at each mode."""
+    rng, dtype = np.random.default_rng(0), checks.complex_dtype(problem.freqs)
+    c, noises = (
+        (np.sqrt(p) * np.exp(2j * np.pi * rng.random(p.shape))).astype(dtype)
+        for p in (power, noise * np.asarray(problem.live))
+    )
+    truth, found = map(np.asarray, _round_trip(problem, solver, c, noises))
+    return float(np.sum(np.abs(found - truth)[coverage.empty] ** 2) / np.sum(np.abs(truth) ** 2))
+
+
+@jax.jit
+def _round_trip(problem: Problem, solver: Solver, c: Array, noise: Array) -> tuple[Array, Array]:
+    flat = Series.of(problem.space, Exponential(0.0))
+    values = flat.values(c)
+    y = solver.model.psi(solver.model.unknowns(values)) * problem.live + noise
+    return flat.coefficients(values), flat.coefficients(solver(y).values)

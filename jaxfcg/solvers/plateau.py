@@ -1,0 +1,114 @@
+"""Looking past a stall of conjugate gradients, which may be a plateau and not the noise floor.
+
+A hole in the samples hides signal behind a few small eigenvalues, and the residual rests for ten
+steps or so before it falls again. What gives such a rest away is that the steps are smoother than
+noise would make them: at the noise floor they work on the rim of the samples.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from jaxfcg.core import loops
+from jaxfcg.core.pytree import Pytree, static
+from jaxfcg.core.runtime import anywhere
+from jaxfcg.solvers import conjugate as cg
+from jaxfcg.solvers.conjugate import Normal, State
+from jaxfcg.solvers.scaling import inner
+
+_SMOOTH = 0.6  # the roughness, relative to that of noise, below which steps are worth following
+_SOLVED = 1e-4  # the share of ‖gradient‖² that is left once the steps have converged, not rested
+_PATIENCE = 12  # steps without progress
+_FUTILE = 3e-9  # a gain, relative to the data's energy, that pixels cannot be trusted to model
+_CHANCE = 8  # the gain that noise may offer in one direction, in shares of one sample
+
+
+class Lookout(Pytree):
+    """What tells progress from the fitting of noise.
+
+    Attributes:
+        misfit: The objective at x. Subtracting the gains from it loses all below N's error.
+        noise: The `roughness` of what white noise in the samples becomes.
+        spare: Whether any samples lie closer than they must. If not, no hole can be filled.
+        on_pixels: Whether x holds pixels, or else centred modes.
+    """
+
+    misfit: Callable[[Array], Array]
+    noise: Float[Array, ""]
+    spare: Bool[Array, ""]
+    samples: int = static()
+    on_pixels: bool = static()
+
+    @classmethod
+    def of(
+        cls, misfit: Callable, freqs: Array, weights: Array, shape: tuple[int, ...], on_pixels: bool
+    ) -> Self:
+        """For samples with these density weights, and unknowns of this shape."""
+        each = _of_waves(freqs / np.array([shape], freqs.dtype))
+        volume = jnp.sum(weights)
+        spare = volume < 0.9 * jnp.count_nonzero(weights).astype(volume.dtype)
+        return cls(misfit, jnp.sum(weights * each) / volume, spare, len(freqs), on_pixels)
+
+    def roughness(self, x: Array) -> Float[Array, ""]:
+        """The energy of the differences between neighbouring points, over that for noise."""
+        if self.on_pixels:
+            total = sum(inner(d, d) for d in (jnp.diff(x, axis=axis) for axis in range(x.ndim)))
+        else:
+            modes = jnp.arange(len(x), dtype=self.noise.dtype)[:, None] - len(x) // 2
+            total = jnp.sum(_of_waves(modes / len(x)) * (x.real**2 + x.imag**2))
+        return total / (inner(x, x) * self.noise)
+
+
+def _of_waves(cycles_per_point: Float[Array, "M d"]) -> Float[Array, " M"]:
+    return jnp.sum(4 * jnp.sin(np.pi * cycles_per_point) ** 2, axis=1)
+
+
+class _Kept(NamedTuple):
+    """The last estimate that was progress."""
+
+    x: Array
+    steps: Array
+    residual: Array
+    size: Array  # ‖gradient‖²
+
+
+class _Search(NamedTuple):
+    state: State
+    kept: _Kept
+    gain: Array  # since `kept`
+    going: Array
+
+
+def look_ahead(
+    normal: Normal, stalled: State, lookout: Lookout, energy: Array, most: int
+) -> tuple[Array, Array]:
+    """The last estimate within `most` steps that noise does not account for, and its steps."""
+    going = (
+        lookout.spare & (stalled.steps < most) & (lookout.roughness(stalled.direction) < _SMOOTH)
+    )
+
+    def advance(old: _Search) -> _Search:
+        state = cg.step(normal, old.state)
+        gain, roughness = old.gain + state.gain, lookout.roughness(state.x - old.kept.x)
+        # Noise can give up no more of the residual than the share of modes that are this smooth.
+        share = jnp.maximum(roughness**state.x.ndim / 2, _CHANCE / lookout.samples)
+        progress = gain > jnp.maximum(share * (old.kept.residual - gain), _FUTILE * energy)
+        here = _Kept(state.x, state.steps, old.kept.residual - gain, state.size)
+        kept = jax.tree.map(lambda new, old: jnp.where(progress, new, old), here, old.kept)
+        patient = (state.steps - kept.steps < _PATIENCE) & (state.steps < most) & (state.gain > 0)
+        left = (kept.residual > _FUTILE * energy) & (state.size > _SOLVED * kept.size)
+        going = patient & left & (roughness < _SMOOTH)
+        return _Search(state, kept, jnp.where(progress, 0, gain), going)
+
+    def search() -> tuple[Array, Array]:
+        residual = lookout.misfit(stalled.x)
+        kept = _Kept(stalled.x, stalled.steps, residual, stalled.size)
+        start = _Search(stalled, kept, 0 * residual, going & (residual > _FUTILE * energy))
+        return loops.while_loop(lambda search: search.going, advance, start).kept[:2]
+
+    return lax.cond(anywhere(going), search, lambda: (stalled.x, stalled.steps))
