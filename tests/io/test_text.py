@@ -126,6 +126,7 @@ def test_baselines_in_wavelengths_follow_radio_astronomy(read):
         (table("kx,ky,data,phase"), "--data 'data,phase'"),
         (table("kx,ky,data,data_q"), "--data 'data,data_q'"),
         (table("kx,ky,re(V),im(Jy)"), "different units"),
+        (table("KX,KY,RE (JY),IM (MJY)"), "mega, or milli"),
         (table("kx,ky,re(dB),im(dB)"), "decibels"),
         (table("coil,kx,ky,re,im", "left,{0},{1},{2},{3}"), "number each row's coil"),
         ("kx,ky,re,im\n", "no rows of numbers"),
@@ -227,3 +228,4 @@ def test_pandas_numbers_its_columns(read):
     assert_array_equal(read(numbered(",0,1,2,3", "{},", ","), columns="kx,ky,re,im").data, Y)
     assert_array_equal(read(written(",0,1,2", np.arange(12), k, ROWS[:, 2:])).data, Y)
     assert_array_equal(read("0,1\n1,0.5\n2,0.25\n").data, [1, 0.5, 0.25])
+    assert read(written("0.0,1.0,2.0", k, ROWS[:, 2:])).data[0] == 1 + 2j

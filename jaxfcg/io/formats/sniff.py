@@ -76,8 +76,8 @@ def sniff(lines: list[str]) -> Table:
         start = next(i for i in rows if counts[i] > (0 if len(rows[i]) == width else numbers / 2))
         top, rest = rows[start], [row for index, row in rows.items() if index > start]
         corner = int(top[0] == "")  # above the row numbers
-        if rest and width > 1 and top[corner:] == [str(i) for i in range(width - corner)]:
-            heading = bool(corner) or not _could_begin(rest, dialect)
+        if rest and width > 1 and [*map(dialect.number, top[corner:])] == [*range(width - corner)]:
+            heading = bool(corner) or ("".join(top).isdecimal() and not _could_begin(rest, dialect))
             remark = f"; took line {start + 1} as {'column numbers' if heading else 'a sample'}"
             start, indexed = start + heading, bool(corner)
     else:

@@ -11,8 +11,8 @@ from jaxfcg.io.records import Named
 
 HALVES = ("real", "imag", "amplitude", "phase")
 
-_PREFIXES = {"": 1.0, "p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3, "M": 1e6}
-_LINEAR = re.compile(rf"([{''.join(_PREFIXES)}]?)((?i:jy|v|a|w|t|k|pa|m|s|ohm|ω))")
+_PREFIXES = {"": 1.0, "p": 1e-12, "n": 1e-9, "u": 1e-6, "μ": 1e-6, "m": 1e-3, "k": 1e3}
+_LINEAR = re.compile(rf"([{''.join(_PREFIXES)}]?) ?(jy|v|a|w|t|k|pa|m|s|ohm|ω)", re.IGNORECASE)
 _PLAIN = re.compile(r"|1|-|a\.?u\.?|arb.*|lin(?:ear)?|counts?", re.IGNORECASE)
 _RADIANS = {"mrad": 1e-3, **dict.fromkeys(("r", "rad", "radian", "radians"), 1.0)}
 _RADIANS |= dict.fromkeys(("cycle", "cycles", "turn", "turns"), 2 * np.pi)
@@ -166,13 +166,20 @@ def linear(array: Named, notes: list[str]) -> Named:
 def factor(unit: str, other: str) -> float | None:
     """How many of `other` make one `unit`, where both are known and of one kind."""
     a, b = _LINEAR.fullmatch(unit), _LINEAR.fullmatch(other)
-    return _PREFIXES[a[1]] / _PREFIXES[b[1]] if a and b and a[2].lower() == b[2].lower() else None
+    if not (a and b) or a[2].lower() != b[2].lower():
+        return None
+    if a[1] != b[1] and "M" in (a[1], b[1]):
+        raise FileError(
+            f"the M of '{unit if a[1] == 'M' else other}' could be mega, or milli in capitals; "
+            "write m for milli, or convert the columns to one unit"
+        )
+    return _PREFIXES[a[1].lower()] / _PREFIXES[b[1].lower()]
 
 
 def _in_one_unit(parts: list[Named], notes: list[str]) -> list[Named]:
     """The parts in the unit that they share, or else in that without a prefix."""
     known = [match for part in parts if (match := _LINEAR.fullmatch(part.unit))]
-    if len({match[0] for match in known}) < 2:
+    if len({(match[1], match[2].lower()) for match in known}) < 2:
         return [linear(part, notes) for part in parts]
     base, converted = known[0][2], []
     for part in parts:
