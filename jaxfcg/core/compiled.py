@@ -6,13 +6,14 @@ dies at 65,530. So the package lets go of its own code when it has met too many 
 
 import sys
 from collections.abc import Hashable
+from typing import Any
 
 import jax
 import jax.extend
 
 _FEWEST, _MOST = 16, 128  # kinds of plan whose code is kept
 _LAST_RESORT = 3000  # compiled programs in the process, above which all of them go
-_JITTED = type(jax.jit(lambda: None))
+_JITTED: Any = type(jax.jit(lambda: None))
 
 _kept: set[Hashable] = set()
 _dropped: set[int] = set()  # hashes, which keep nothing alive

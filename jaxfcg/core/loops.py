@@ -57,10 +57,10 @@ def _settled(advance: Callable[[Any], Any], carry: Any) -> Any:
         return carry
     leaves, tree = jax.tree.flatten(carry)
     while True:
-        after = jax.make_jaxpr(advance)(tree.unflatten(leaves)).out_avals
+        after = jax.make_jaxpr(advance)(jax.tree.unflatten(tree, leaves)).out_avals
         axes = [aval.manual_axis_type.varying for aval in after]
         if all(new <= _axes(leaf) for leaf, new in zip(leaves, axes, strict=True)):
-            return tree.unflatten(leaves)
+            return jax.tree.unflatten(tree, leaves)
         leaves = list(map(_varying, leaves, axes))
 
 

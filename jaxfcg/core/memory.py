@@ -22,8 +22,7 @@ def available() -> float:
         return statistics["bytes_limit"]
     if not hasattr(os, "sysconf"):
         return float("inf")
-    physical = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    physical = min(physical, _under_rlimits())
+    physical = min(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"), _under_rlimits())
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
         try:
             return min(physical, int(Path("/sys/fs/cgroup", name).read_text()))

@@ -43,7 +43,8 @@ def refine(
     """Halve panels until each is exact to rounding. Also returns the relative error left."""
     eps = np.finfo(panels.dtype).eps
     narrowest, aim = 8 * eps * abs(panels).max(), 1e-14 if eps < 1e-10 else 2e-7
-    most, done, left, size = len(panels) + MOST, [], 0.0, 0.0
+    most, left, size = len(panels) + MOST, 0.0, 0.0
+    done: list[np.ndarray] = []
     while len(panels):
         x = probes(np, panels)
         padded = np.resize(x, (-(-len(x) // _BATCH), _BATCH * x.shape[1]))
@@ -51,7 +52,7 @@ def refine(
         values = values[: x.size].reshape(x.shape) + np.zeros((), panels.dtype)
         error, mass = errors(panels, np.where(np.isfinite(values), values, 0))
         rough = (error > aim * (size + mass.sum())) & (np.diff(panels)[:, 0] > narrowest)
-        rough &= sum(map(len, done)) + len(panels) + rough.sum() <= most
+        rough &= sum(len(part) for part in done) + len(panels) + rough.sum() <= most
         done.append(panels[~rough])
         left, size = left + error[~rough].sum(), size + mass[~rough].sum()
         start, stop = panels[rough].T
