@@ -5,7 +5,6 @@ from typing import Any
 
 import jax
 import numpy as np
-from tqdm import tqdm
 
 from jaxfcg import planning
 from jaxfcg.core import checks
@@ -43,6 +42,8 @@ def reconstruct(
         report: Takes each line that the command would print, as `print` does.
         options: Those of `read`.
     """
+    from tqdm import tqdm
+
     checks.choice("combine", combine, ("none", "rss"))
     settings = {"method": method, "window": window, "support": support, "dtype": dtype}
     opened = None

@@ -238,3 +238,9 @@ def test_an_inferred_grid_is_not_said_to_be_filled():
     np.savez("a.npz", k=K, data=blob(K))
     assert "%" not in " ".join(fcg.io.read("a.npz").notes)
     assert "50% of the grid's band" in " ".join(fcg.io.read("a.npz", shape=32).notes)
+
+
+def test_a_poor_fit_is_reported_in_the_command_lines_words(capsys):
+    np.savez("a.npz", k=K, data=blob(K / 4, at=(5.1, 0)))  # an object outside the field of view
+    assert run("reconstruct a.npz -o a.npy") == 0
+    assert "check --units, --fov (or --bounds), --carrier and --sign" in capsys.readouterr().err
