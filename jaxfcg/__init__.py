@@ -2,12 +2,12 @@
 
 from importlib import metadata
 
-from jaxfcg import edges, interop, io, sampling, signals, studies, tuning, windows
+from jaxfcg import edges, interop, io, methods, sampling, signals, studies, tuning, windows
 from jaxfcg.assessment import Assessment, assess
 from jaxfcg.core.checks import SamplingWarning
 from jaxfcg.io.saved import load, save
 from jaxfcg.matrices import density, omega, psi
-from jaxfcg.methods import Banded, Compensation, Frame, Gridding, Local
+from jaxfcg.methods import Banded, Compensation, Frame, Gridding, Local, Method
 from jaxfcg.operators import adjoint, evaluate, forward, normal
 from jaxfcg.planning import Plan, Result, coefficients, compensation, plan, reconstruct, solve
 from jaxfcg.spaces import Grid, Interval
@@ -23,6 +23,7 @@ __all__ = [
     "Gridding",
     "Interval",
     "Local",
+    "Method",
     "Plan",
     "Result",
     "SamplingWarning",
@@ -37,6 +38,7 @@ __all__ = [
     "interop",
     "io",
     "load",
+    "methods",
     "normal",
     "omega",
     "plan",

@@ -75,11 +75,11 @@ def assess(plan: Plan, *, ridge: float | None = None, trials: int = 8) -> Assess
     """
     if checks.is_traced(check_plan(plan), ridge):
         raise TypeError("assess works on the host; call it outside jit, vmap and grad")
-    trials, problem = checks.count("trials", trials), plan._problem
+    trials, problem = checks.count("trials", trials), plan.problem
     solver, ridge = _at_ridge(plan, ridge)
-    shape, rng = plan.space._modes(plan.space.shape), np.random.default_rng(0)
+    shape, rng = plan.space.modes(plan.space.shape), np.random.default_rng(0)
     modes = np.indices(shape).reshape(len(shape), -1).T - np.array(shape) // 2
-    points = np.asarray(problem.freqs, float)[np.asarray(problem.live)]
+    points = np.asarray(problem.freqs, float)[np.asarray(problem.unflagged)]
     gaps = _gaps(points, modes)
     judged = _reached(points, modes) & np.all(
         np.abs(modes) <= _WITHIN * np.array(shape) / 2, axis=1
@@ -89,7 +89,7 @@ def assess(plan: Plan, *, ridge: float | None = None, trials: int = 8) -> Assess
     def result(y: Array | np.ndarray) -> np.ndarray:
         return np.asarray(_values(solver, problem, y.astype(checks.complex_dtype(problem.freqs))))
 
-    trust, within = np.asarray(problem.trust), modes[judged].astype(plan.dtype)
+    trust, within = np.asarray(problem.inverse_variances), modes[judged].astype(plan.dtype)
     errors, powers = [], []
     for _ in range(trials):
         body = _random_object(rng, len(shape)).astype(plan.dtype)
@@ -99,7 +99,7 @@ def assess(plan: Plan, *, ridge: float | None = None, trials: int = 8) -> Assess
         noise = np.exp(2j * np.pi * rng.random(len(trust))) / np.sqrt(np.where(trust > 0, trust, 1))
         powers.append(np.mean(np.abs(result(noise)) ** 2, dtype=float) / len(modes))
 
-    middle = np.array([s[len(s) // 2] for s in plan.space._axes])
+    middle = np.array([s[len(s) // 2] for s in plan.space.axes])
     return Assessment(
         error=math.sqrt(np.mean(np.square(errors))),
         noise_gain=math.sqrt(np.mean(powers)),
@@ -117,16 +117,16 @@ def _at_ridge(plan: Plan, ridge: float | None) -> tuple[Solver, float | None]:
         if ridge is not None:
             name = type(method).__name__
             raise ValueError(f"ridge= is for a plan of Frame; leave it out for one of {name}")
-        return plan._solver, None
+        return plan.solver, None
     if ridge is None and (method.ridge is not None or method.steps is not None):
-        return plan._solver, 0.0 if method.ridge is None else float(method.ridge)
+        return plan.solver, 0.0 if method.ridge is None else float(method.ridge)
     ridge = _RIDGE if ridge is None else ridge
-    return method.replace(ridge=ridge)._prepare(plan._problem), float(ridge)
+    return method.replace(ridge=ridge).prepare(plan.problem, plan.solver.operator), float(ridge)
 
 
 @jax.jit
 def _values(solver: Solver, problem: Problem, y: Array) -> Array:
-    return solver(jnp.where(problem.live, y, 0)).values
+    return solver(jnp.where(problem.unflagged, y, 0)).values
 
 
 @jax.jit

@@ -40,7 +40,7 @@ class Coverage(NamedTuple):
     @classmethod
     def of(cls, problem: Problem) -> Self:
         """Sort a problem's samples and modes into shells."""
-        shape = np.array(problem.space._modes(problem.space.shape))
+        shape = np.array(problem.space.modes(problem.space.shape))
         u = np.asarray(problem.freqs).T
         present = np.all(np.abs(u) <= shape[:, None] / 2 + 0.5, axis=0)
         if problem.sample_weights is not None:
@@ -77,7 +77,7 @@ def check(
     residuals: Float[np.ndarray, " items"],
 ) -> None:
     """Warn if the result explains little of the data, or if they leave much of it open."""
-    sizes, trust = np.abs(data), np.asarray(problem.trust)
+    sizes, trust = np.abs(data), np.asarray(problem.inverse_variances)
     if problem.sample_weights is not None:
         sizes = np.where(trust > 0, sizes, 0)
     if not sizes.any():
@@ -115,7 +115,7 @@ def _unfilled(
     rng, dtype = np.random.default_rng(0), checks.complex_dtype(problem.freqs)
     c, noises = (
         (np.sqrt(p) * np.exp(2j * np.pi * rng.random(p.shape))).astype(dtype)
-        for p in (power, noise * np.asarray(problem.live))
+        for p in (power, noise * np.asarray(problem.unflagged))
     )
     truth, found = map(np.asarray, _round_trip(problem, solver, c, noises))
     return float(np.sum(np.abs(found - truth)[coverage.empty] ** 2) / np.sum(np.abs(truth) ** 2))
@@ -125,5 +125,5 @@ def _unfilled(
 def _round_trip(problem: Problem, solver: Solver, c: Array, noise: Array) -> tuple[Array, Array]:
     flat = Series.of(problem.space, Exponential(0.0))
     values = flat.values(c)
-    y = solver.model.psi(solver.model.unknowns(values)) * problem.live + noise
+    y = solver.operator.forward(solver.operator.basis.unknowns(values)) * problem.unflagged + noise
     return flat.coefficients(values), flat.coefficients(solver(y).values)

@@ -61,9 +61,9 @@ def pose(
     if check_band:
         live: Any = trust if trust is None or checks.is_traced(trust) else np.asarray(trust)
         as_given: Any = u if sign < 0 or checks.is_traced(u) else -np.asarray(u)
-        space._check_band(as_given, None if live is None else live > 0)
+        space.check_band(as_given, None if live is None else live > 0)
     _check_window(window, space, real)
-    return Problem(space, u, residue, window, trust, shape, space._lattice(u), tolerance), units
+    return Problem(space, u, residue, window, trust, shape, space.lattice(u), tolerance), units
 
 
 def batch_of(name: str, value: Any, shape: tuple[int, ...], dtype: np.dtype, what: str) -> Any:

@@ -1,4 +1,4 @@
-"""Ψ, Ω and density weights on their own, in the user's units."""
+"""Ψ, Ω and density weights on their own, in the user's units. `fourier.psi_omega` defines them."""
 
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +9,7 @@ from jaxtyping import Array, Complex, Float
 
 from jaxfcg import inputs
 from jaxfcg.core import checks
+from jaxfcg.fourier import psi_omega
 from jaxfcg.nufft.kernel import check_tolerance
 from jaxfcg.spaces import Series, Space, as_space
 from jaxfcg.weights import KINDS, density_weights
@@ -30,14 +31,14 @@ def psi(
         >>> abs(psi([0.0, 0.5], Interval(m=1), windows.Exponential(0.0))).round(3).tolist()
         [[0.0, 1.0, 0.0], [0.212, 0.637, 0.637]]
     """
-    return _matrix(freqs, space, window, sign, -1) * as_space(space)._volume
+    return _matrix(freqs, space, window, sign, psi_omega.psi) * as_space(space).volume
 
 
 def omega(
     freqs: ArrayLike, space: _Space, window: _Window = None, *, sign: int = -1
 ) -> Complex[Array, "K M"]:
     """Ω, which regrids weighted samples: Ω_lj = ∫₀¹ w(x) exp(−2πi (l − λ_j) x) dx. See `psi`."""
-    return _matrix(freqs, space, window, sign, 1).conj().T
+    return _matrix(freqs, space, window, sign, lambda p: psi_omega.omega(p).conj().T).conj().T
 
 
 def density(
@@ -79,13 +80,16 @@ def density(
         dtype=dtype,
     )
     weights = density_weights(problem, kind).reshape(problem.sample_shape)
-    return weights * (1 / problem.space._volume)
+    return weights * (1 / problem.space.volume)
 
 
-def _matrix(freqs: ArrayLike, space: _Space, window: _Window, sign: int, power: int) -> Array:
+def _matrix(
+    freqs: ArrayLike, space: _Space, window: _Window, sign: int, rows_of: Callable
+) -> Array:
+    """A matrix with a row for each sample, with the phases of the user's origin."""
     space, window = as_space(space), Exponential() if window is None else as_window(window)
     problem, units = inputs.pose(freqs, space, window, sign=sign, check_band=False)
-    series, origin = Series.of(space, window), [-space._origin] * space.ndim
-    rows = space._matrix(problem, power).astype(checks.complex_dtype(problem.freqs))
+    series, origin = Series.of(space, window), [-space.origin] * space.ndim
+    rows = rows_of(problem).astype(checks.complex_dtype(problem.freqs))
     rows = jax.vmap(lambda row: series.shifted(row.reshape(series.shape), origin).ravel())(rows)
     return rows if units.phase is None else units.phase[:, None] * rows

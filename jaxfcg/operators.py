@@ -49,7 +49,7 @@ def evaluate(plan: Plan, coefficients: ArrayLike, x: ArrayLike) -> Complex[Array
     s = (flat - centre) / fov
     wave: Any = None
     if any(plan.space.carrier):
-        waves = [plan._units.modulation(axis, s[:, axis]) for axis in range(plan.space.ndim)]
+        waves = [plan.units.modulation(axis, s[:, axis]) for axis in range(plan.space.ndim)]
         wave = jnp.prod(jnp.stack(waves), axis=0).astype(c.dtype)
     values = _evaluate(plan, c, s.astype(plan.dtype), wave)
     return values.reshape(values.shape[:-1] + shape)
@@ -59,7 +59,7 @@ def _checked(plan: Plan, name: str, value: ArrayLike) -> Array:
     shape, what = {
         "values": (check_plan(plan).space.shape, "the space"),
         "data": (plan.sample_shape, "the samples in freqs"),
-        "coefficients": (plan._solver.series.shape, "this plan's coefficients"),
+        "coefficients": (plan.solver.series.shape, "this plan's coefficients"),
     }[name]
     array = inputs.batch_of(name, value, shape, plan.dtype, what)
     checks.finite(name, array)
@@ -68,7 +68,7 @@ def _checked(plan: Plan, name: str, value: ArrayLike) -> Array:
 
 
 def _unknowns(plan: Plan, values: Array) -> Array:
-    return plan._solver.model.unknowns(plan._units.demodulate(values))
+    return plan.solver.operator.basis.unknowns(plan.units.demodulate(values))
 
 
 def _unknowns_adjoint(plan: Plan, z: Array) -> Array:
@@ -79,42 +79,42 @@ def _unknowns_adjoint(plan: Plan, z: Array) -> Array:
 @jax.jit
 def _forward(plan: Plan, values: Array) -> Array:
     def one(plan: Plan, values: Array) -> Array:
-        y = plan._solver.model.psi(_unknowns(plan, values) * plan.space._volume)
-        return plan._units.rotate(y).reshape(plan.sample_shape)
+        y = plan.solver.operator.forward(_unknowns(plan, values) * plan.space.volume)
+        return plan.units.rotate(y).reshape(plan.sample_shape)
 
     return over_batch(
-        one, values, plan.space.ndim, together=plan._solver.model.dense, shared=(plan,)
+        one, values, plan.space.ndim, together=plan.solver.operator.dense, shared=(plan,)
     )
 
 
 @jax.jit
 def _adjoint(plan: Plan, data: Array) -> Array:
     def one(plan: Plan, data: Array) -> Array:
-        z = plan._solver.model.psi_adjoint(plan._units.unrotate(data.ravel()))
-        return _unknowns_adjoint(plan, z * plan.space._volume)
+        z = plan.solver.operator.adjoint(plan.units.unrotate(data.ravel()))
+        return _unknowns_adjoint(plan, z * plan.space.volume)
 
     return over_batch(
-        one, data, len(plan.sample_shape), together=plan._solver.model.dense, shared=(plan,)
+        one, data, len(plan.sample_shape), together=plan.solver.operator.dense, shared=(plan,)
     )
 
 
 @jax.jit
 def _normal(plan: Plan, values: Array) -> Array:
     def one(plan: Plan, gram: Any, values: Array) -> Array:
-        return _unknowns_adjoint(plan, gram(_unknowns(plan, values)) * plan.space._volume)
+        return _unknowns_adjoint(plan, gram(_unknowns(plan, values)) * plan.space.volume)
 
-    shared = (plan, plan._solver.gram())
+    shared = (plan, plan.solver.gram())
     return over_batch(
-        one, values, plan.space.ndim, together=plan._solver.model.dense, shared=shared
+        one, values, plan.space.ndim, together=plan.solver.operator.dense, shared=shared
     )
 
 
 @jax.jit
 def _evaluate(plan: Plan, c: Array, s: Array, wave: Array | None) -> Array:
-    origin = [-plan.space._origin] * plan.space.ndim
+    origin = [-plan.space.origin] * plan.space.ndim
 
     def one(series: Any, s: Array, wave: Array | None, c: Array) -> Array:
         values = series.at(series.shifted(c, origin), s)
         return values if wave is None else values * wave
 
-    return over_batch(one, c, plan.space.ndim, together=True, shared=(plan._solver.series, s, wave))
+    return over_batch(one, c, plan.space.ndim, together=True, shared=(plan.solver.series, s, wave))

@@ -14,7 +14,9 @@ from jaxfcg import diagnosis, inputs
 from jaxfcg.core import checks, compiled, loops
 from jaxfcg.core.batching import over_batch
 from jaxfcg.core.pytree import Pytree
+from jaxfcg.fourier import operator_for
 from jaxfcg.methods import Compensation, Frame, Method, Solver
+from jaxfcg.methods.base import prepared
 from jaxfcg.solvers.scaling import relative_norm
 from jaxfcg.spaces import Problem, Space, Units, as_space
 from jaxfcg.windows import Window, as_window
@@ -26,53 +28,55 @@ class Plan(Pytree):
     Attributes:
         freqs: The frequencies, as given.
         method: The method, as given.
+        problem: What the method was prepared for, in the unit box. `units` leads back from there.
+        solver: What the method prepared.
     """
 
     freqs: Float[Array, "..."]
     method: Method
-    _problem: Problem
-    _units: Units
-    _solver: Solver
+    problem: Problem
+    units: Units
+    solver: Solver
 
     @property
     def space(self) -> Space:
         """The space that results lie in."""
-        return self._problem.space
+        return self.problem.space
 
     @property
     def window(self) -> Window:
         """The window, given or chosen by the method."""
-        return self._problem.window
+        return self.problem.window
 
     @property
     def sign(self) -> int:
         """The sign in the exponent of the forward transform."""
-        return self._units.sign
+        return self.units.sign
 
     @property
     def dtype(self) -> np.dtype:
         """The real dtype that it computes in. Results have its complex counterpart."""
-        return self._problem.freqs.dtype
+        return self.problem.freqs.dtype
 
     @property
     def sample_shape(self) -> tuple[int, ...]:
         """The last axes of the data."""
-        return self._problem.sample_shape
+        return self.problem.sample_shape
 
     @property
     def sample_weights(self) -> Float[Array, "*samples"] | None:
         """The inverse variances if any were given, with a mean of one where not zero."""
-        trust = self._problem.sample_weights
+        trust = self.problem.sample_weights
         return None if trust is None else trust.reshape(self.sample_shape)
 
     @property
     def weights(self) -> Float[Array, "*samples"]:
         """The density weights in use, in the units of `freqs`: the W of `normal`."""
-        return self._solver.weights.reshape(self.sample_shape) * (1 / self.space._volume)
+        return self.solver.weights.reshape(self.sample_shape) * (1 / self.space.volume)
 
     @cached_property
     def _coverage(self) -> diagnosis.Coverage:
-        return diagnosis.Coverage.of(self._problem)
+        return diagnosis.Coverage.of(self.problem)
 
     def __repr__(self) -> str:
         return f"Plan(samples={self.sample_shape}, space={self.space}, method={self.method})"
@@ -130,13 +134,13 @@ def plan(
     """
     space, method = as_space(space), Frame() if method is None else method
     if not isinstance(method, Method):
-        raise TypeError(f"method must be an object such as Frame() or Gridding(), got {method!r}")
+        raise TypeError(f"method must be a Method, such as Frame() or Gridding(), got {method!r}")
     given = checks.numbers("freqs", freqs)
     samples = given.size // space.ndim
     problem, units = inputs.pose(
         given,
         space,
-        method._window(None if window is None else as_window(window), space, samples),
+        method.choose_window(None if window is None else as_window(window), space, samples),
         sign=sign,
         sample_weights=sample_weights,
         tolerance=method.tolerance,
@@ -146,7 +150,8 @@ def plan(
         compiled.make_room((samples, space.shape, type(method)))
     kept = jnp.array(given, checks.real_dtype(given))
     marked, problem = loops.alike((method, problem))
-    return Plan(kept, method, problem, units, marked._prepare(problem))
+    operator = operator_for(problem, tables=method.spreads)
+    return Plan(kept, method, problem, units, prepared(marked, problem, operator))
 
 
 def reconstruct(plan: Plan, data: ArrayLike) -> Complex[Array, "..."]:
@@ -167,9 +172,9 @@ def solve(plan: Plan, data: ArrayLike) -> Result:
     """
     result = _from_data(plan, data, None)
     if not checks.is_traced(result) and result.residual.is_fully_addressable:
-        items = np.asarray(data).reshape(-1, len(plan._problem.freqs))
+        items = np.asarray(data).reshape(-1, len(plan.problem.freqs))
         residuals = np.ravel(result.residual)
-        diagnosis.check(plan._problem, plan._solver, plan._coverage, items, residuals)
+        diagnosis.check(plan.problem, plan.solver, plan._coverage, items, residuals)
     return result
 
 
@@ -178,8 +183,8 @@ def compensation(plan: Plan) -> Compensation:
 
     `Banded` has one, and `Gridding` a diagonal one.
     """
-    matrix = check_plan(plan)._solver.compensation(plan._problem)
-    band, phase = matrix.band * (1 / plan.space._volume), plan._units.phase
+    matrix = check_plan(plan).solver.compensation(plan.problem)
+    band, phase = matrix.band * (1 / plan.space.volume), plan.units.phase
     if phase is not None and band.shape[1] > 1:
         phase = phase[matrix.order]
         band = phase[matrix.rows] * band * phase.conj()[:, None]
@@ -192,7 +197,7 @@ def check_plan(plan: Any) -> Plan:
         raise TypeError(
             f"the first argument must be a plan from plan(freqs, space), got {type(plan).__name__}"
         )
-    if batch := plan._problem.freqs.shape[:-2]:
+    if batch := plan.problem.freqs.shape[:-2]:
         raise ValueError(
             f"this is a batch of plans, of shape {batch}, as vmap makes; vmap the call too, as in "
             "jax.vmap(reconstruct)(plans, data), or pick one by jax.tree.map(lambda x: x[0], plans)"
@@ -204,7 +209,7 @@ def _from_data(plan: Plan, data: ArrayLike, part: str | None) -> Any:
     shape = check_plan(plan).sample_shape
     data = inputs.batch_of("data", data, shape, plan.dtype, "the samples in freqs")
     result = _solve(plan, data, part)  # runs while the data are checked
-    trust = plan._problem.sample_weights
+    trust = plan.problem.sample_weights
     if not checks.is_traced(trust) and not checks.all_finite(data):
         live = True if trust is None else np.asarray(trust).reshape(shape) > 0
         remedy = "remove those samples, or flag them with sample_weights=0"
@@ -215,14 +220,14 @@ def _from_data(plan: Plan, data: ArrayLike, part: str | None) -> Any:
 @partial(jax.jit, static_argnums=2)
 def _solve(plan: Plan, data: Array, part: str | None) -> Any:
     def one(plan: Plan, data: Array) -> Any:
-        problem, units, solver = plan._problem, plan._units, plan._solver
+        problem, units, solver = plan.problem, plan.units, plan.solver
         y = units.unrotate(data.ravel().astype(checks.complex_dtype(problem.freqs)))
         if problem.sample_weights is not None:
-            y = jnp.where(problem.live, y, 0)
-        estimate, scale = solver(y), 1 / plan.space._volume
-        root = jnp.sqrt(jax.lax.stop_gradient(problem.trust))
-        misfit = solver.model.psi(solver.model.unknowns(estimate.values)) - y
-        origin = [plan.space._origin] * plan.space.ndim
+            y = jnp.where(problem.unflagged, y, 0)
+        estimate, scale = solver(y), 1 / plan.space.volume
+        root = jnp.sqrt(jax.lax.stop_gradient(problem.inverse_variances))
+        misfit = solver.operator.forward(solver.operator.basis.unknowns(estimate.values)) - y
+        origin = [plan.space.origin] * plan.space.ndim
         result = Result(
             units.modulate(estimate.values * scale),
             solver.series.shifted(estimate.coefficients * scale, origin),
@@ -232,5 +237,5 @@ def _solve(plan: Plan, data: Array, part: str | None) -> Any:
         )
         return result if part is None else getattr(result, part)
 
-    dense = plan._solver.model.dense
+    dense = plan.solver.operator.dense
     return over_batch(one, data, len(plan.sample_shape), together=dense, shared=(plan,))

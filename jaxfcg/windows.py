@@ -16,6 +16,7 @@ from jaxtyping import Array, Float, Inexact
 
 from jaxfcg.core import checks
 from jaxfcg.core.pytree import Pytree
+from jaxfcg.special import chebyshev
 from jaxfcg.special.quadrature import cis, fourier_integrals
 
 __all__ = ["Exponential", "FreeForm", "Gaussian", "KaiserBessel", "Window"]
@@ -187,13 +188,10 @@ class FreeForm(Window):
         self._normalise(coefficients=c if c.dtype.kind == "f" else c.astype(float))
 
     def __call__(self, x: Array) -> Array:
-        t = 4 * jnp.abs(x - 0.5) - 1
-        c = jnp.asarray(self.coefficients, t.dtype)
-        previous, term, total = jnp.ones_like(t), t, jnp.zeros_like(t)
-        for k in range(1, len(c) + 1):
-            total += c[k - 1] / k * (term - (-1) ** k)
-            previous, term = term, 2 * t * term - previous
-        return jnp.exp(total)
+        t, k = 4 * jnp.abs(x - 0.5) - 1, np.arange(1, np.shape(self.coefficients)[0] + 1)
+        c = jnp.asarray(self.coefficients, t.dtype) / k.astype(t.dtype)
+        at_middle = c @ ((-1) ** k).astype(t.dtype)
+        return jnp.exp(chebyshev.series(jnp.append(-at_middle, c), t))
 
 
 class _Wrapped(Window):

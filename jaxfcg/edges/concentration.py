@@ -61,7 +61,7 @@ def jump_function(
     checks.finite("data", data, "remove those samples, or flag them with sample_weights=0")
     _check_band(plan)
     epsilon = width.default_epsilon(plan) if epsilon is None else _checked_epsilon(epsilon)
-    u, transform = plan._problem.freqs, _gaussian if bump is None else _transform_of(bump)
+    u, transform = plan.problem.freqs, _gaussian if bump is None else _transform_of(bump)
     stretch = max(plan.space.fov) / np.array([plan.space.fov])
     nu = u * stretch.astype(u.dtype) * jnp.asarray(epsilon, u.dtype)
     filtered = _filtered(data, nu, transform(nu), transform(jnp.zeros(1, u.dtype)), len(shape))
@@ -135,14 +135,14 @@ def _checked_epsilon(epsilon: float | Array) -> float | Array:
 
 
 def _check_band(plan: Plan) -> None:
-    problem = plan._problem
+    problem = plan.problem
     if checks.is_traced(problem.freqs, problem.sample_weights):
         return
     u = np.asarray(problem.freqs)
     if problem.sample_weights is not None:
         u = u[np.asarray(problem.sample_weights) > 0]
     reach = np.abs(u).max(axis=0).min()
-    modes = min(plan.space._modes(plan.space.shape)) // 2
+    modes = min(plan.space.modes(plan.space.shape)) // 2
     least = samples.LEAST_BAND if plan.space.ndim == 1 else 2
     if min(reach, modes) >= least and len(u) >= 12:
         return

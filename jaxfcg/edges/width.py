@@ -15,8 +15,8 @@ def default_epsilon(plan: Plan) -> Float[Array, ""]:
 
 def highest_frequency(plan: Plan) -> Float[Array, ""]:
     """n: how far both samples and modes reach along every axis, in cycles per longest side."""
-    space, problem = plan.space, plan._problem
-    sampled = jnp.max(jnp.where(problem.live[:, None], jnp.abs(problem.freqs), 0), axis=0)
-    modes = np.array(space._modes(space.shape), plan.dtype) / 2
+    space, problem = plan.space, plan.problem
+    sampled = jnp.max(jnp.where(problem.unflagged[:, None], jnp.abs(problem.freqs), 0), axis=0)
+    modes = np.array(space.modes(space.shape), plan.dtype) / 2
     stretch = (max(space.fov) / np.array(space.fov)).astype(plan.dtype)
     return jax.lax.stop_gradient(jnp.min(jnp.minimum(sampled, modes) * stretch))

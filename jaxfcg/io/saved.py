@@ -67,7 +67,7 @@ def write(
     """`save`, with a record of how the frequencies were read."""
     if checks.is_traced(plan):
         raise TypeError("a plan cannot be saved inside jit, vmap or grad; return it, then save it")
-    if plan._problem.freqs.ndim != 2:
+    if plan.problem.freqs.ndim != 2:
         raise ValueError(
             "this is a batch of plans from vmap; save each, as in "
             "jax.tree.map(lambda leaf: leaf[0], plans)"
@@ -133,7 +133,7 @@ def read(path: PathLike) -> Opened:
 
 def _frequencies(plan: Plan) -> np.ndarray:
     """Without x64 `plan.freqs` is rounded, which about a large carrier would spoil the phases."""
-    problem, freqs = plan._problem, np.asarray(plan.freqs)
+    problem, freqs = plan.problem, np.asarray(plan.freqs)
     if freqs.dtype == np.float64 or problem.residue is None or not any(plan.space.carrier):
         return freqs
     offsets = np.asarray(problem.freqs, float) + np.asarray(problem.residue, float)

@@ -1,15 +1,17 @@
 """The protocol between `plan` and the methods."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float, Int
 
 from jaxfcg.core.pytree import Pytree
+from jaxfcg.fourier import Operator
 from jaxfcg.methods.compensation import Compensation
-from jaxfcg.spaces import Model, Problem, Series, Space
+from jaxfcg.spaces import Problem, Series, Space
+from jaxfcg.weights import density_weights
 from jaxfcg.windows import Exponential, Window
 
 
@@ -22,14 +24,47 @@ class Estimate(NamedTuple):
     ridge: Array | float = 0.0
 
 
+class Method(Pytree):
+    """Base class of methods. Annotated attributes of a subclass become its arguments and leaves.
+
+    Only `prepare` must be defined.
+
+    Attributes:
+        tolerance: The relative accuracy to ask of the NUFFT; None for the precision's default.
+        spreads: Whether the solver applies Ψ* or Ω, so that set-up should make those quick.
+    """
+
+    if TYPE_CHECKING:
+        tolerance: ClassVar[float | None]
+    else:
+        tolerance = None
+
+    def prepare(self, problem: Problem, operator: Operator) -> Callable[[Array], Any]:
+        """Do all that does not depend on the data, and return the solver.
+
+        The solver is a function from one item's samples y, of shape (M,), to the operator's
+        unknowns z. Batches, units, signs and flags are seen to around it. If it is a pytree, such
+        as a `jax.tree_util.Partial`, new plans reuse its compiled code and can leave `vmap`.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define prepare(problem, operator)")
+
+    def choose_window(self, given: Window | None, space: Space, samples: int) -> Window:
+        """The window to use for so many samples, when the user has or has not `given` one."""
+        return Exponential() if given is None else given
+
+    @property
+    def spreads(self) -> bool:
+        return True
+
+
 class Solver(Pytree):
-    """A method, set up for one problem.
+    """A solver that has more to tell than its unknowns: an `Estimate`, and how it got there.
 
     Attributes:
         weights: The density weights that it uses, or that it would.
     """
 
-    model: Model
+    operator: Operator
     weights: Float[Array, " M"]
 
     def __call__(self, y: Complex[Array, " M"]) -> Estimate:
@@ -39,34 +74,43 @@ class Solver(Pytree):
     @property
     def series(self) -> Series:
         """The series that the coefficients belong to."""
-        return self.model.series
+        return self.operator.basis.series
 
     def gram(self) -> Callable[[Array], Array]:
         """Ψ*WΨ, for W = `weights`."""
-        return self.model.gram(self.weights)
+        return self.operator.gram(self.weights)
 
     def compensation(self, problem: Problem) -> Compensation:
         """D, in the unit box."""
         raise TypeError("only plans of Gridding and Banded have a density compensation matrix")
 
     def estimate(self, z: Array, steps: Array | int = 0, ridge: Array | float = 0.0) -> Estimate:
-        """The result that the model's unknowns stand for."""
-        return Estimate(self.model.values(z), self.model.coefficients(z), steps, ridge)
+        """The result that the operator's unknowns stand for."""
+        basis = self.operator.basis
+        return Estimate(basis.values(z), basis.coefficients(z), steps, ridge)
 
 
-class Method(Pytree):
-    """Base class of `Gridding`, `Banded`, `Frame` and `Local`."""
+class _Function(Solver):
+    function: Callable[[Array], Array]
 
-    if TYPE_CHECKING:
-        tolerance: ClassVar[float | None]
+    def __call__(self, y: Array) -> Estimate:
+        z = jnp.asarray(self.function(y), y.dtype)
+        if z.shape != self.series.shape:
+            raise ValueError(
+                f"the solver returned shape {z.shape}, and the unknowns have {self.series.shape}; "
+                "operator.basis.unknowns turns values on the space's points into them"
+            )
+        return self.estimate(z)
 
-    def _window(self, given: Window | None, space: Space, samples: int) -> Window:
-        """The window to use for so many samples, when the user has or has not `given` one."""
-        return Exponential() if given is None else given
 
-    def _prepare(self, problem: Problem) -> Solver:
-        """Do all that does not depend on the data."""
-        raise NotImplementedError
+def prepared(method: Method, problem: Problem, operator: Operator) -> Solver:
+    """What `method.prepare` returns, as a `Solver`."""
+    solver = method.prepare(problem, operator)
+    if not callable(solver):
+        raise TypeError(f"{type(method).__name__}.prepare must return a function of the samples")
+    if isinstance(solver, Solver):
+        return solver
+    return _Function(operator, density_weights(problem), solver)
 
 
 def ascending(problem: Problem) -> Int[Array, " M"]:

@@ -9,6 +9,7 @@ from jaxtyping import Array, Float
 
 from jaxfcg.core import checks
 from jaxfcg.core.pytree import Pytree, static
+from jaxfcg.fourier import Dense, Operator
 from jaxfcg.methods.base import Estimate, Method, Solver
 from jaxfcg.nufft.kernel import check_tolerance
 from jaxfcg.solvers import converged, iterative
@@ -16,8 +17,7 @@ from jaxfcg.solvers.dense import Factored
 from jaxfcg.solvers.plateau import Lookout
 from jaxfcg.solvers.ridge import RidgeChooser
 from jaxfcg.solvers.scaling import inner, magnitude
-from jaxfcg.spaces import Problem
-from jaxfcg.spaces.interval_model import Dense
+from jaxfcg.spaces import Problem, Series
 from jaxfcg.weights.sinc_squared import optimal_weights, shared
 from jaxfcg.weights.trust import tempered
 
@@ -50,14 +50,15 @@ class Frame(Method):
             self._normalise(steps=checks.count("steps", self.steps))
         self._normalise(tolerance=check_tolerance(self.tolerance))
 
-    def _prepare(self, problem: Problem) -> Solver:
-        model = problem.model()
+    def prepare(self, problem: Problem, operator: Operator) -> Solver:
         trust = tempered(problem)
-        weights, penalty, ridge, plain = _objective(self, problem, optimal_weights(problem), trust)
-        if isinstance(model, Dense) and self.steps is None:
-            return _factor(model, weights, trust, penalty, ridge)
-        normal = _Normal(model.gram(weights), penalty, ridge, plain)
-        return _Iterative(model, weights, normal, problem.freqs, self.steps, problem.tolerance)
+        weights, penalty, ridge, published = _objective(
+            self, problem, optimal_weights(problem), trust
+        )
+        if isinstance(operator, Dense) and self.steps is None:
+            return _factor(operator, weights, trust, penalty, ridge)
+        normal = _Normal(operator.gram(weights), penalty, ridge, published)
+        return _Iterative(operator, weights, normal, problem.freqs, self.steps, problem.tolerance)
 
 
 @jax.jit
@@ -67,13 +68,21 @@ def _objective(method: Frame, problem: Problem, weights: Array, trust: Array) ->
         # A sample with no neighbour keeps its whole area, however noisy: cap it at its own merit.
         weights = jnp.minimum(shared(problem, weights, trust), trust)
     ridge = None if method.ridge is None else jnp.asarray(method.ridge, weights.dtype)
-    plain = None if ridge is None or method.steps is not None else ridge == 0
-    if plain is not None:
-        weights = jnp.where(plain, problem.trust, weights)
-    penalty = problem.space._penalty(problem)
-    if plain is not None and not problem.space._periodic:
-        penalty = jnp.where(plain, 1, penalty)
-    return weights, penalty, ridge, plain
+    published = None if ridge is None or method.steps is not None else ridge == 0
+    if published is not None:
+        weights = jnp.where(published, problem.inverse_variances, weights)
+    series = Series.of(problem.space, problem.window)
+    if problem.space.periodic:  # the unknowns are pixels, and w times them has the norm of c
+        return weights, series.windowed(jnp.ones(series.shape, weights.dtype), 1), ridge, published
+    # A function with a kink at the ends has coefficients that fall as 1/l², so a ridge spares
+    # the low modes in that proportion. The floor keeps it from erasing a high tone.
+    penalty = 1 / (1 + 100 / (1 + (jnp.asarray(series.modes[0], weights.dtype) / 2) ** 2))
+    return (
+        weights,
+        penalty if published is None else jnp.where(published, 1, penalty),
+        ridge,
+        published,
+    )
 
 
 class _Direct(Solver):
@@ -92,12 +101,12 @@ class _Direct(Solver):
 
 @jax.jit
 def _factor(
-    model: Dense, weights: Array, trust: Array, penalty: Array, ridge: Array | None
+    operator: Dense, weights: Array, trust: Array, penalty: Array, ridge: Array | None
 ) -> _Direct:
-    factored = Factored.of(_root(weights)[:, None] * model.psi_matrix / penalty[None, :])
+    factored = Factored.of(_root(weights)[:, None] * operator.psi_matrix / penalty[None, :])
     variances = weights / jnp.where(trust > 0, trust, 1)
     choice = RidgeChooser.of(factored, variances, penalty) if ridge is None else ridge
-    return _Direct(model, weights, factored, penalty, choice)
+    return _Direct(operator, weights, factored, penalty, choice)
 
 
 def _root(weights: Array) -> Array:
@@ -111,12 +120,12 @@ class _Normal(Pytree):
     gram: Callable[[Array], Array]
     penalty: Array
     ridge: Array | None
-    plain: Array | None
+    published: Array | None
 
     @property
     def units(self) -> Array | float:
         """Conjugate gradients find the solution of least norm, and for Ψ† that norm must be ‖c‖."""
-        return 1.0 if self.plain is None else jnp.where(self.plain, 1 / self.penalty, 1)
+        return 1.0 if self.published is None else jnp.where(self.published, 1 / self.penalty, 1)
 
     def __call__(self, x: Array) -> Array:
         result = self.gram(x * self.units) * self.units
@@ -134,15 +143,15 @@ class _Iterative(Solver):
     def __call__(self, y: Array) -> Estimate:
         scale = magnitude(y)
         y = y * (1 / scale)
-        normal, b = self.normal, self.model.psi_adjoint(self.weights * y) * self.normal.units
+        normal, b = self.normal, self.operator.adjoint(self.weights * y) * self.normal.units
         if self.steps is not None:
-            accuracy = 0.0 if self.model.dense else self.tolerance
+            accuracy = 0.0 if self.operator.dense else self.tolerance
             x, steps = iterative.fixed_steps(normal, b, self.steps, accuracy)
         elif normal.ridge is not None:
             x, steps = converged.to_convergence(normal, b, self.tolerance, normal.ridge == 0)
         else:
             energy = inner(y, self.weights * y)
-            misfit, on_pixels = Partial(_misfit, self, y), self.series.space._periodic
+            misfit, on_pixels = Partial(_misfit, self, y), self.series.space.periodic
             lookout = Lookout.of(misfit, self.freqs, self.weights, b.shape, on_pixels)
             x, steps = iterative.until_stalled(normal, b, energy, lookout, self.tolerance)
         ridge = 0.0 if normal.ridge is None else normal.ridge
@@ -155,5 +164,5 @@ class _Iterative(Solver):
 
 
 def _misfit(solver: Solver, y: Array, z: Array) -> Array:
-    residual = y - solver.model.psi(z)
+    residual = y - solver.operator.forward(z)
     return inner(residual, solver.weights * residual)

@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, Inexact
 
 from jaxfcg.core import checks, memory
 from jaxfcg.core.pytree import static
+from jaxfcg.fourier import Operator
 from jaxfcg.methods.base import Compensation, Estimate, Method, Solver, ascending
 from jaxfcg.nufft.kernel import check_tolerance
 from jaxfcg.nufft.stencil import Stencil, position
@@ -62,9 +63,9 @@ class Gridding(Method):
         if self.filter is not None and not callable(self.filter):
             checks.choice("filter", self.filter, FILTERS)
 
-    def _window(self, given: Window | None, space: Space, samples: int) -> Window:
+    def choose_window(self, given: Window | None, space: Space, samples: int) -> Window:
         if self.q is None:
-            return super()._window(given, space, samples)
+            return super().choose_window(given, space, samples)
         if given is not None:
             return given.for_truncation(self.q)
         if (self.oversampling or 1) == 1:
@@ -73,17 +74,20 @@ class Gridding(Method):
         square = (2 * self.q * ((self.oversampling or 1) - 0.5)) ** 2 - 0.8
         return KaiserBessel(math.pi * math.sqrt(max(square, 0.01)), self.q)
 
-    def _prepare(self, problem: Problem) -> Solver:
+    @property
+    def spreads(self) -> bool:
+        return self.q is None
+
+    def prepare(self, problem: Problem, operator: Operator) -> Solver:
         padded = self.q is not None and problem.window.localised
         series = Series.of(problem.space, problem.window, self.oversampling or 1 + padded)
-        model = problem.model(tables=self.q is None)
         weights = density_weights(problem, self.weights)
         sigma = self._sigma(series, problem.freqs.dtype)
         if self.q is not None:
-            return _Truncated(model, weights, series, sigma, _patches(problem, series, self.q))
-        if problem.space._periodic or series.shape == model.series.shape:
-            return _Whole(model, weights, series, sigma)
-        return _Padded(model, weights, series, sigma, _padded_omega(problem, series))
+            return _Truncated(operator, weights, series, sigma, _patches(problem, series, self.q))
+        if problem.space.periodic or series.shape == operator.basis.series.shape:
+            return _Whole(operator, weights, series, sigma)
+        return _Padded(operator, weights, series, sigma, _padded_omega(problem, series))
 
     def _sigma(self, series: Series, dtype: np.dtype) -> list[Array] | None:
         if self.filter is None:
@@ -112,10 +116,10 @@ class _Whole(Solver):
 
     def regrid(self, y: Array) -> Estimate:
         """Ωy, and its series."""
-        z = self.model.omega(y)
-        if self.series.cells == self.model.series.cells:
+        z = self.operator.omega(y)
+        if self.series.cells == self.operator.basis.series.cells:
             return self.estimate(z)
-        values = self.model.values(z)
+        values = self.operator.basis.values(z)
         return Estimate(values, self.series.coefficients(values))
 
     def summed(self, c: Array) -> Estimate:
@@ -150,7 +154,7 @@ def _padded_omega(problem: Problem, series: Series) -> Array:
 def _patches(problem: Problem, series: Series, q: float) -> Stencil:
     """ŵ at the modes within q of each sample."""
     widths = [math.floor(2 * q * period + 1e-9) + 1 for period in series.periods]
-    if not problem.space._periodic:
+    if not problem.space.periodic:
         widths = [min(widths[0], series.shape[0])]
     size = 400 * len(problem.freqs) * sum(widths) + 64 * math.prod(widths)
     memory.require(size, f"a kernel of half-width q={q:g}", "lower q, or leave it out")
@@ -164,7 +168,7 @@ def _stencil(problem: Problem, series: Series, q: float, widths: tuple[int, ...]
         u = problem.freqs[:, axis]
         residue: Any = 0.0 if problem.residue is None else problem.residue[:, axis]
         first, offset = position(u, residue, period, 2 * q * period)
-        if not problem.space._periodic:
+        if not problem.space.periodic:
             last = series.shape[axis] // 2
             inside = jnp.clip(first, -last, last - width + 1)
             first, offset = inside, offset + (inside - first).astype(u.dtype)

@@ -31,7 +31,7 @@ class State(NamedTuple):
     size: Array  # ‖gradient‖²
     gain: Array  # how far the last step lowered the least-squares objective
     length: Array  # of the last step, in units of its direction
-    turn: Array  # the share of `size` that the last step left
+    shrinkage: Array  # the share of `size` that the last step left
     steps: Array
 
 
@@ -50,11 +50,11 @@ def step(normal: Normal, state: State, active: Array | bool = True) -> State:
     length = jnp.where(active, state.size / jnp.where(active, curvature, 1), 0)
     gradient = state.gradient - length * image
     size = inner(gradient, gradient)
-    turn = jnp.where(active, size / jnp.where(active, state.size, 1), 0)
+    shrinkage = jnp.where(active, size / jnp.where(active, state.size, 1), 0)
     x = state.x + length * state.direction
-    direction = gradient + turn * state.direction
-    gain, turn = length * state.size, jnp.where(active, turn, state.turn)
-    return State(x, gradient, direction, size, gain, length, turn, state.steps + active)
+    direction = gradient + shrinkage * state.direction
+    gain, shrinkage = length * state.size, jnp.where(active, shrinkage, state.shrinkage)
+    return State(x, gradient, direction, size, gain, length, shrinkage, state.steps + active)
 
 
 def _named(image: Array) -> Array:

@@ -48,7 +48,7 @@ def fixed_steps(normal: Normal, b: Array, steps: int, accuracy: float = 0.0) -> 
 
 def _solved(state: State, start: State, accuracy: float) -> Array:
     """Whether the steps have ended on the solution, as the first does for uniform samples."""
-    return (state.turn < _SUDDEN) & (
+    return (state.shrinkage < _SUDDEN) & (
         state.size <= max(accuracy, cg.rounding(state.x)) ** 2 * start.size
     )
 
@@ -68,7 +68,12 @@ def _refined(normal: Normal, b: Array, end: State, solved: Array) -> Array:
             state, x, gradient, direction = carry
             state = cg.step(fixed, state)
             gradient = gradient - state.length * fixed(direction)
-            return state, x + state.length * direction, gradient, gradient + state.turn * direction
+            return (
+                state,
+                x + state.length * direction,
+                gradient,
+                gradient + state.shrinkage * direction,
+            )
 
         start = (cg.begin(b), jnp.zeros_like(vector), vector, vector)
         return loops.fori_loop(0, steps, advance, start)[1]

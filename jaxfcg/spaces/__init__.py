@@ -7,8 +7,7 @@ cycles per box. There Ψ and Ω are real for a symmetric window. `Units` leads t
 from jaxfcg.spaces.base import Space
 from jaxfcg.spaces.grid import Grid, as_space
 from jaxfcg.spaces.interval import Interval
-from jaxfcg.spaces.model import Model
 from jaxfcg.spaces.problem import Problem, Units
 from jaxfcg.spaces.series import Series
 
-__all__ = ["Grid", "Interval", "Model", "Problem", "Series", "Space", "Units", "as_space"]
+__all__ = ["Grid", "Interval", "Problem", "Series", "Space", "Units", "as_space"]

@@ -1,24 +1,14 @@
 """Images: pixels in one, two or three dimensions."""
 
-import math
 from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
 from jaxfcg.core import checks
 from jaxfcg.core.pytree import static
-from jaxfcg.nufft import Direct
 from jaxfcg.spaces import band
 from jaxfcg.spaces.base import Space
-from jaxfcg.spaces.grid_model import Pixels
-from jaxfcg.spaces.model import Model
-from jaxfcg.spaces.problem import Problem
-from jaxfcg.spaces.series import Series
-
-_MOST_ENTRIES = 1 << 24
 
 
 class Grid(Space):
@@ -45,8 +35,8 @@ class Grid(Space):
     carrier: Any = static(default=0.0)  # type: ignore[misc]
     support: str = static(default="box")  # type: ignore[misc]
 
-    _periodic: ClassVar[bool] = True
-    _origin: ClassVar[float] = 0.0
+    periodic: ClassVar[bool] = True
+    origin: ClassVar[float] = 0.0
 
     def __post_init__(self) -> None:
         sizes = self.shape if np.iterable(self.shape) else [self.shape]
@@ -66,46 +56,17 @@ class Grid(Space):
             raise ValueError(f"fov must be positive, got {self.fov}")
 
     @property
-    def _axes(self) -> list[np.ndarray]:
+    def axes(self) -> list[np.ndarray]:
         return [(np.arange(n) - n // 2) / n for n in self.shape]
 
-    def _modes(self, cells: tuple[int, ...]) -> tuple[int, ...]:
+    def modes(self, cells: tuple[int, ...]) -> tuple[int, ...]:
         return cells
 
-    def _check_band(self, freqs: Array, live: Array | None) -> None:
+    def check_band(self, freqs: Array, live: Array | None) -> None:
         band.check(self, freqs, live)
 
-    def _lattice(self, freqs: Array) -> tuple[int, ...]:
+    def lattice(self, freqs: Array) -> tuple[int, ...]:
         return self.shape
-
-    def _matrix(self, problem: Problem, power: int) -> Array:
-        samples, pixels = len(problem.freqs), math.prod(self.shape)
-        if samples * pixels > _MOST_ENTRIES:
-            raise ValueError(
-                f"a dense {samples} × {pixels} matrix is too large: a Grid allows "
-                f"{_MOST_ENTRIES:,} entries; use a plan with forward and adjoint instead"
-            )
-        return _sums(problem, power)
-
-    def _penalty(self, problem: Problem) -> Array:
-        ones = jnp.ones(self.shape, problem.freqs.dtype)
-        return Series.of(self, problem.window).windowed(ones, 1)
-
-    def _model(self, problem: Problem, *, tables: bool) -> Model:
-        return Pixels.of(problem, tables=tables)
-
-
-@jax.jit(static_argnums=1)
-def _sums(problem: Problem, power: int) -> Array:
-    """Ψ_jl = mean over pixels of exp(−2πi (u_j − l)·s) / w for power −1; with w it is Ω*."""
-    space = problem.space
-    series = Series.of(space, problem.window)
-    pixels = Direct(problem.freqs, space.shape).matrix()
-
-    def row(wave: Array) -> Array:
-        return series.coefficients(series.windowed(space._masked(wave.conj()), power - 1)).conj()
-
-    return jnp.reshape(jax.vmap(row)(pixels), (len(pixels), -1))
 
 
 def as_space(space: Any) -> Space:

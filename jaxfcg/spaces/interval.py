@@ -3,7 +3,6 @@
 import math
 from typing import ClassVar
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
@@ -13,10 +12,6 @@ from jaxfcg.core import checks, memory
 from jaxfcg.core.pytree import static
 from jaxfcg.core.runtime import warn_if
 from jaxfcg.spaces.base import Space
-from jaxfcg.spaces.interval_model import Convolved, Dense
-from jaxfcg.spaces.model import Model
-from jaxfcg.spaces.problem import Problem
-from jaxfcg.spaces.series import Series
 
 MOST_DENSE = 5_000_000  # samples × modes; beyond this Ψ and Ω are applied by FFT
 
@@ -43,8 +38,8 @@ class Interval(Space):
 
     carrier: ClassVar[tuple[float, ...]] = (0.0,)
     support: ClassVar[str] = "box"
-    _periodic: ClassVar[bool] = False
-    _origin: ClassVar[float] = -0.5
+    periodic: ClassVar[bool] = False
+    origin: ClassVar[float] = -0.5
 
     def __post_init__(self) -> None:
         m = checks.count("m", self.m, 0)
@@ -76,13 +71,13 @@ class Interval(Space):
         return ((self.bounds[0] + self.bounds[1]) / 2,)
 
     @property
-    def _axes(self) -> list[np.ndarray]:
+    def axes(self) -> list[np.ndarray]:
         return [np.arange(self.shape[0]) / self.shape[0] - 0.5]
 
-    def _modes(self, cells: tuple[int, ...]) -> tuple[int, ...]:
+    def modes(self, cells: tuple[int, ...]) -> tuple[int, ...]:
         return (2 * (self.m * cells[0] // self.shape[0]) + 1,)
 
-    def _check_band(self, freqs: Array, live: Array | None) -> None:
+    def check_band(self, freqs: Array, live: Array | None) -> None:
         if checks.is_traced(freqs, live):
             return
         u = np.asarray(freqs)[:, 0] if live is None else np.asarray(freqs)[np.asarray(live), 0]
@@ -99,7 +94,7 @@ class Interval(Space):
         elif len(u) >= 3 and 8 * (np.ptp(u) + 1) < 2 * self.m + 1:
             checks.warn(f"{found}: a sliver of the band; lower m, or note: {units}")
 
-    def _lattice(self, freqs: Array) -> tuple[int, ...]:
+    def lattice(self, freqs: Array) -> tuple[int, ...]:
         # The size follows the shapes alone wherever it can, so new frequencies compile nothing.
         reach = math.ceil(1.05 * max(self.m, len(freqs) / 2)) + 32
         if len(freqs) * max(len(freqs), 2 * self.m + 1) <= MOST_DENSE:
@@ -116,33 +111,3 @@ class Interval(Space):
         remedy = "drop the samples far beyond the modes, or check the units of freqs"
         memory.require(600 * reach, f"freqs that reach {furthest:.4g} cycles per interval", remedy)
         return (2 * reach,)
-
-    def _matrix(self, problem: Problem, power: int) -> Array:
-        entries = len(problem.freqs) * (2 * self.m + 1)
-        remedy = "use fewer samples or modes, or a plan, which needs no such matrix"
-        memory.require(64 * entries, f"a {len(problem.freqs)} × {2 * self.m + 1} matrix", remedy)
-        return _integrals(problem, power)
-
-    def _penalty(self, problem: Problem) -> Array:
-        # A function with a kink at the ends has coefficients that fall as 1/l², so a ridge spares
-        # the low modes in that proportion. The floor keeps it from erasing a high tone.
-        modes = jnp.arange(-self.m, self.m + 1, dtype=problem.freqs.dtype)
-        return 1 / (1 + 100 / (1 + (modes / 2) ** 2))
-
-    def _model(self, problem: Problem, *, tables: bool) -> Model:
-        series = Series.of(self, problem.window)
-        if len(problem.freqs) * (2 * self.m + 1) <= MOST_DENSE:
-            return Dense(series, *_both(problem))
-        return Convolved.of(series, problem)
-
-
-@jax.jit(static_argnums=1)
-def _integrals(problem: Problem, power: int) -> Array:
-    """Ψ_jl = ∫ exp(−2πi (u_j − l) s) / w ds for power −1; with w for 1/w it is Ω*."""
-    modes = Series.of(problem.space, problem.window).modes[0].astype(problem.freqs.dtype)
-    return problem.window.integrals(problem.freqs[:, 0], jnp.asarray(modes), power)
-
-
-@jax.jit
-def _both(problem: Problem) -> tuple[Array, Array]:
-    return _integrals(problem, -1), _integrals(problem, 1).conj().T

@@ -11,7 +11,6 @@ from jaxfcg.core import checks
 from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.nufft.transform import along_axes
 from jaxfcg.spaces.base import Space
-from jaxfcg.spaces.model import Model
 from jaxfcg.special.quadrature import cis
 from jaxfcg.windows import Window
 
@@ -20,10 +19,13 @@ class Problem(Pytree):
     """Samples y_j = ∫ g(s) exp(−2πi u_j·s) ds of a function g on the unit box.
 
     Attributes:
-        freqs: The u_j.
+        space: The `Interval` or `Grid`, whose box the unit box stands for.
+        freqs: The u_j, in cycles per box.
         residue: What rounding to single precision took from `freqs`, where that is known.
+        window: The paper's w.
         sample_weights: Inverse variances, scaled to a mean of 1 over the samples not flagged.
-        lattice: See `Space._lattice`.
+        lattice: The width of a periodic band in which the frequencies keep their gaps.
+        tolerance: The relative accuracy asked of transforms.
     """
 
     space: Space
@@ -36,22 +38,18 @@ class Problem(Pytree):
     tolerance: float = static()
 
     @property
-    def live(self) -> Bool[Array, " M"]:
+    def unflagged(self) -> Bool[Array, " M"]:
         """Which samples are not flagged."""
         if self.sample_weights is None:
             return jnp.ones(len(self.freqs), bool)
         return self.sample_weights > 0
 
     @property
-    def trust(self) -> Float[Array, " M"]:
+    def inverse_variances(self) -> Float[Array, " M"]:
         """`sample_weights`, or ones."""
         if self.sample_weights is None:
             return jnp.ones(len(self.freqs), self.freqs.dtype)
         return self.sample_weights
-
-    def model(self, *, tables: bool = True) -> Model:
-        """Ψ and Ω as operators."""
-        return self.space._model(self, tables=tables)
 
 
 class Units(Pytree):
@@ -80,7 +78,7 @@ class Units(Pytree):
 
     @property
     def _waves(self) -> list[np.ndarray]:
-        return [self.modulation(axis, s) for axis, s in enumerate(self.space._axes)]
+        return [self.modulation(axis, s) for axis, s in enumerate(self.space.axes)]
 
     def modulation(self, axis: int, s: Any) -> Any:
         """The carrier wave along one axis: in double precision, if `s` is NumPy's."""

@@ -35,7 +35,7 @@ class Series(Pytree):
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape of the coefficients."""
-        return self.space._modes(self.cells)
+        return self.space.modes(self.cells)
 
     @property
     def periods(self) -> list[float]:
@@ -49,7 +49,7 @@ class Series(Pytree):
 
     def windowed(self, values: Array, power: int) -> Array:
         """Values on the space's points times w^power."""
-        points = [jnp.asarray(s + 0.5, values.real.dtype) for s in self.space._axes]
+        points = [jnp.asarray(s + 0.5, values.real.dtype) for s in self.space.axes]
         return along_axes(values, [self.window(x) ** power for x in points])
 
     def shifted(self, c: Array, by: list[float]) -> Array:
@@ -71,7 +71,7 @@ class Series(Pytree):
             series = middle(series, self.space.shape)
         else:
             series = crop(jnp.fft.ifftn(embed(c, self.cells)), self.space.shape)
-        return self.space._masked(self.windowed(series * float(math.prod(self.cells)), -1))
+        return self.space.masked(self.windowed(series * float(math.prod(self.cells)), -1))
 
     def coefficients(self, values: Complex[Array, "*shape"]) -> Complex[Array, "*modes"]:
         """The inverse of `values`."""
@@ -98,4 +98,4 @@ class Series(Pytree):
     @property
     def _middle(self) -> list[float]:
         """The point that the FFT counts from."""
-        return [float(s[len(s) // 2]) for s in self.space._axes]
+        return [float(s[len(s) // 2]) for s in self.space.axes]

@@ -6,10 +6,10 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 import scipy.special
-from jaxtyping import Array
 from numpy.polynomial import Chebyshev
 
 from jaxfcg.core import checks
+from jaxfcg.special import chebyshev
 
 _SPLIT = 12.0  # the ρ at which one interpolant takes over from the other
 
@@ -21,9 +21,9 @@ def jinc(square: Any) -> Any:
         return 2 * scipy.special.j1(rho) / rho
     inner, outer = _interpolants()
     near = square < _SPLIT**2
-    close = _clenshaw(inner, 2 * jnp.where(near, square, 0) / _SPLIT**2 - 1)
+    close = chebyshev.series(inner, 2 * jnp.where(near, square, 0) / _SPLIT**2 - 1)
     rho = jnp.sqrt(jnp.where(near, _SPLIT**2, square))
-    real, imaginary = (_clenshaw(c, 2 * _SPLIT / rho - 1) for c in (outer.real, outer.imag))
+    real, imaginary = (chebyshev.series(c, 2 * _SPLIT / rho - 1) for c in (outer.real, outer.imag))
     far = 2 * (real * jnp.cos(rho) - imaginary * jnp.sin(rho)) / rho**1.5
     return jnp.where(near, close, far)
 
@@ -38,10 +38,3 @@ def _interpolants() -> tuple[np.ndarray, np.ndarray]:
 
     inner = Chebyshev.interpolate(lambda t: jinc((t + 1) / 2 * _SPLIT**2), 18)
     return inner.coef, Chebyshev.interpolate(envelope, 10).coef
-
-
-def _clenshaw(coefficients: np.ndarray, t: Array) -> Array:
-    last, before = jnp.zeros_like(t), jnp.zeros_like(t)
-    for c in coefficients[:0:-1].tolist():
-        last, before = c + 2 * t * last - before, last
-    return float(coefficients[0]) + t * last - before

@@ -68,7 +68,7 @@ class Examples(Pytree):
         clean = np.asarray(_samples(plan, signals))
         checks.finite("the signals' samples", clean, "give signals that are finite")
         rng = np.random.default_rng(0)
-        trust = np.asarray(plan._problem.trust).reshape(1, *plan.sample_shape)
+        trust = np.asarray(plan.problem.inverse_variances).reshape(1, *plan.sample_shape)
         noise = rng.normal(size=(*clean.shape, 2)) @ [1, 1j] * (trust > 0)
         noise /= np.sqrt(np.where(trust > 0, trust, 1))
         signal_size, noise_size = (
@@ -173,7 +173,7 @@ def _samples(plan: Plan, signals: Any) -> Array:
         return operators.forward(plan, signals)
 
     def one(signal: Signal | Phantom) -> Array:
-        y = plan._units.rotate(_spectrum(signal, plan._problem.freqs)) * plan.space._volume
+        y = plan.units.rotate(_spectrum(signal, plan.problem.freqs)) * plan.space.volume
         return y.reshape(plan.sample_shape).astype(np.result_type(plan.dtype, np.complex64))
 
     return _each(one, signals)
@@ -192,7 +192,7 @@ def _truth(plan: Plan, signals: Any) -> Array:
         u = sampling.cartesian(space.shape).reshape(-1, space.ndim)
         spectrum = jnp.fft.ifftshift(_spectrum(signal, u).reshape(space.shape))
         pixels = jnp.fft.fftshift(jnp.fft.ifftn(spectrum, norm="forward"))
-        return plan._units.modulate(space._masked(pixels))
+        return plan.units.modulate(space.masked(pixels))
 
     truth = _each(image if isinstance(space, Grid) else values, signals)
     return truth.astype(np.result_type(plan.dtype, np.complex64))

@@ -23,7 +23,7 @@ _LEAST = 4 * _FOLDS
 def checked_data(plan: Plan, data: ArrayLike) -> Complex[Array, "count *samples"]:
     """A user's data with one batch axis, and zero where flagged."""
     array = inputs.batch_of("data", data, plan.sample_shape, plan.dtype, "the samples in freqs")
-    live = np.asarray(plan._problem.live).reshape(plan.sample_shape)
+    live = np.asarray(plan.problem.unflagged).reshape(plan.sample_shape)
     items = np.where(live, array, 0).reshape(-1, *plan.sample_shape)
     checks.finite("data", items, "remove those samples, or flag them with sample_weights=0")
     if not items.any():
@@ -33,9 +33,9 @@ def checked_data(plan: Plan, data: ArrayLike) -> Complex[Array, "count *samples"
 
 def deal(plan: Plan) -> tuple[Bool[np.ndarray, "F M"], Bool[np.ndarray, "G M"]]:
     """Share out the samples that can be spared, into folds to train on and folds to report on."""
-    weights, u = np.asarray(density_weights(plan._problem)), np.asarray(plan._problem.freqs)
-    half = np.array(plan.space._modes(plan.space.shape)) / 2
-    live = np.asarray(plan._problem.live) & np.all(np.abs(u) <= half, axis=1)
+    weights, u = np.asarray(density_weights(plan.problem)), np.asarray(plan.problem.freqs)
+    half = np.array(plan.space.modes(plan.space.shape)) / 2
+    live = np.asarray(plan.problem.unflagged) & np.all(np.abs(u) <= half, axis=1)
     spare = np.flatnonzero(live & (weights < _SPARE))
     share = weights[spare].sum() / weights[live].sum()
     if len(spare) < _LEAST or share < 0.5:
@@ -54,8 +54,8 @@ def deal(plan: Plan) -> tuple[Bool[np.ndarray, "F M"], Bool[np.ndarray, "G M"]]:
 
 def prediction_error(plan: Plan, data: Array, folds: np.ndarray) -> Callable[[Plan], Array]:
     """The loss: each fold's samples against what the others predict, weighted by their area."""
-    trust, flat = plan._problem.trust, data.reshape(len(data), -1)
-    root = jnp.sqrt(density_weights(plan._problem))[None, :]
+    trust, flat = plan.problem.inverse_variances, data.reshape(len(data), -1)
+    root = jnp.sqrt(density_weights(plan.problem))[None, :]
 
     def loss(candidate: Plan) -> Array:
         @jax.checkpoint

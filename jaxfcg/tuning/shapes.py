@@ -144,7 +144,7 @@ def _start(plan: Plan, kind: str | Window | None) -> Window:
     if isinstance(kind, str):
         checks.choice("kind", kind, KINDS)
         kind = own if isinstance(own, KINDS[kind]) else _nearest(KINDS[kind], own)
-    return method._window(windows.as_window(kind), plan.space, len(plan._problem.freqs))
+    return method.choose_window(windows.as_window(kind), plan.space, len(plan.problem.freqs))
 
 
 def _nearest(kind: type[Window], own: Window) -> Window:

@@ -64,7 +64,7 @@ def positions(
 
 def _band(plan: Plan) -> tuple[np.ndarray, np.ndarray]:
     space, flat = plan.space, np.reshape(np.asarray(plan.freqs), (-1, plan.space.ndim))
-    half = np.array(space._modes(space.shape)) / 2 / space.fov
+    half = np.array(space.modes(space.shape)) / 2 / space.fov
     return np.minimum(space.carrier - half, flat.min(0)), np.maximum(
         space.carrier + half, flat.max(0)
     )

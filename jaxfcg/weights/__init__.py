@@ -47,6 +47,6 @@ def density_weights(problem: Problem, weights: Any = "optimal") -> Float[Array, 
         flat = checks.per_sample("weights", weights, problem.sample_shape)
         if not checks.is_traced(flat):
             flat = np.asarray(flat, float)
-        scaled = jnp.asarray(flat * problem.space._volume, problem.freqs.dtype)
-        result = jnp.where(problem.live, scaled, 0)
+        scaled = jnp.asarray(flat * problem.space.volume, problem.freqs.dtype)
+        result = jnp.where(problem.unflagged, scaled, 0)
     return result if problem.sample_weights is None else for_one_pass(problem, result)

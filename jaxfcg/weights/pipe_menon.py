@@ -20,7 +20,7 @@ def pipe_menon_weights(problem: Problem) -> Array:
     Its copies one cycle apart add up to one, so the weights have true scale with nothing fitted.
     """
     freqs, lattice = problem.freqs, problem.lattice
-    if not problem.space._periodic:
+    if not problem.space.periodic:
         freqs, lattice = _without_gaps(freqs[:, 0])[:, None], (4 * len(freqs) + 4,)
     axes = []
     for u in freqs.T:
@@ -33,7 +33,7 @@ def pipe_menon_weights(problem: Problem) -> Array:
         density = stencil.interpolate(stencil.spread(weights))
         return weights / jnp.where(weights > 0, density, 1), None
 
-    return loops.scan(step, problem.live.astype(freqs.dtype), length=_STEPS)[0]
+    return loops.scan(step, problem.unflagged.astype(freqs.dtype), length=_STEPS)[0]
 
 
 def _without_gaps(u: Array) -> Array:

@@ -15,7 +15,7 @@ from jaxfcg.spaces.interval import MOST_DENSE
 from jaxfcg.windows import Exponential
 
 _STEPS = 10
-_HASTE = 1.8  # in 2D and 3D, the power of the divisor in all steps but the first and last; below 2
+_OVER_RELAXATION = 1.8  # in 2D and 3D, the divisor's power in the middle steps; below 2
 # By dimension: the patch entries in a transform, above which all steps but the last are rough.
 _COSTLY = 3e6, 3e7, 3e7
 _ROUGH = 1e-2, 1.25  # their tolerance and oversampling
@@ -25,9 +25,9 @@ _ROUGH = 1e-2, 1.25  # their tolerance and oversampling
 def optimal_weights(problem: Problem) -> Array:
     """Iterate α ← α / (sinc² ∗ α), which stays positive and has true scale from the first step."""
     samples, ndim = problem.freqs.shape
-    weights = problem.live.astype(problem.freqs.dtype)
+    weights = problem.unflagged.astype(problem.freqs.dtype)
     exact = _convolution(problem, problem.tolerance, 2.0)
-    powers = [1.0, *[_HASTE if ndim > 1 else 1.0] * (_STEPS - 2), 1.0]
+    powers = [1.0, *[_OVER_RELAXATION if ndim > 1 else 1.0] * (_STEPS - 2), 1.0]
     if samples * choose_kernel(problem.tolerance, 2.0, ndim).width ** ndim < _COSTLY[ndim - 1]:
         return _iterate(exact, weights, powers)
     rough = _iterate(_convolution(problem, *_ROUGH), weights, powers[:-1])
@@ -53,7 +53,7 @@ def _iterate(convolve: Callable[[Array], Array], weights: Array, powers: list[fl
 
 
 def _convolution(problem: Problem, tolerance: float, oversampling: float) -> Callable:
-    if not problem.space._periodic and len(problem.freqs) ** 2 <= MOST_DENSE:
+    if not problem.space.periodic and len(problem.freqs) ** 2 <= MOST_DENSE:
         u = problem.freqs[:, 0]
         matrix = Exponential(0.0).integrals(u, u, 1) ** 2
         return lambda weights: matrix @ weights

@@ -12,7 +12,7 @@ def trapezoid_weights(problem: Problem) -> Array:
     """`numpy.gradient` of the distinct frequencies in order, shared equally among repeats."""
     if problem.space.ndim != 1:
         raise ValueError('"trapezoid" weights are for one dimension; use "voronoi" or "optimal"')
-    u, live = problem.freqs[:, 0], problem.live
+    u, live = problem.freqs[:, 0], problem.unflagged
     keys = jax.lax.stop_gradient(jnp.where(live, u, jnp.inf))
     order = jnp.argsort(keys)
     first, past = (jnp.searchsorted(keys[order], keys, side) for side in ("left", "right"))

@@ -23,16 +23,18 @@ _SAME = 1 / 64  # cycles: samples in a cell this wide are repeats
 def tempered(problem: Problem) -> Float[Array, " M"]:
     """The inverse variances with their peaks cut off, and a mean of one where not zero."""
     if problem.sample_weights is None:
-        return problem.trust
+        return problem.inverse_variances
     cut = jnp.minimum(problem.sample_weights, _MOST * _level(problem))
-    return cut * (problem.live.sum().astype(cut.dtype) / cut.sum())
+    return cut * (problem.unflagged.sum().astype(cut.dtype) / cut.sum())
 
 
 @jax.jit
 def for_one_pass(problem: Problem, weights: Float[Array, " M"]) -> Float[Array, " M"]:
     """Share volume by inverse variance among repeats, and take it from very poor samples."""
-    trust = problem.trust
-    typical = jnp.exp(jnp.mean(jnp.log(jnp.where(problem.live, trust, 1)), where=problem.live))
+    trust = problem.inverse_variances
+    typical = jnp.exp(
+        jnp.mean(jnp.log(jnp.where(problem.unflagged, trust, 1)), where=problem.unflagged)
+    )
     poor = POOR * jnp.minimum(typical, _level(problem))
     weights = shared(problem, weights, jnp.minimum(trust / poor, 1))
     cells = jnp.round(lax.stop_gradient(problem.freqs) / _SAME)
@@ -46,5 +48,10 @@ def _level(problem: Problem) -> Float[Array, ""]:
     """The median, over the modes that have a sample, of the best one's inverse variance."""
     modes = jnp.round(problem.freqs).astype(jnp.int32).T
     cells = tuple(l % n for l, n in zip(modes, problem.lattice, strict=True))
-    best = jnp.zeros(problem.lattice, problem.freqs.dtype).at[cells].max(problem.trust).ravel()
+    best = (
+        jnp.zeros(problem.lattice, problem.freqs.dtype)
+        .at[cells]
+        .max(problem.inverse_variances)
+        .ravel()
+    )
     return jnp.sort(best)[-1 - jnp.count_nonzero(best) // 2]

@@ -5,25 +5,29 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from jaxfcg.fourier import Dense
 from jaxfcg.methods.banded.column import by_cholesky, by_lstsq
 from jaxfcg.methods.compensation import Compensation
-from jaxfcg.spaces.interval_model import Dense
 
 _IN_FLIGHT = 1 << 22  # matrix entries of the columns' problems that are solved at once
 
 
-@jax.jit(static_argnames=("r", "weighted", "safe"))
+@jax.jit(static_argnames=("r", "weighted", "by_gram"))
 def band(
-    model: Dense,
+    operator: Dense,
     weights: Float[Array, " M"],
     order: Int[Array, " M"],
     r: int,
     ridge: float | Array,
     weighted: bool,
-    safe: bool,
+    by_gram: bool,
 ) -> Compensation:
-    """Column j minimises ‖T[:, rows_j] d − (Ψ*W)_j‖. `safe` allows normal equations."""
-    psi, omega, weights = model.psi_matrix[order], model.omega_matrix[:, order], weights[order]
+    """Column j minimises ‖T[:, rows_j] d − (Ψ*W)_j‖. `by_gram` allows normal equations."""
+    psi, omega, weights = (
+        operator.psi_matrix[order],
+        operator.omega_matrix[:, order],
+        weights[order],
+    )
     targets = psi.conj().T * weights[None, :]
     t = jnp.linalg.multi_dot([targets, psi, omega])
 
@@ -34,7 +38,7 @@ def band(
     rows = start + jnp.arange(width)[None, :]
     inside = jnp.abs(rows - column) < r
     guess = jnp.where((rows == column) & weighted, weights[:, None], 0).astype(t.dtype)
-    solve = _from_shared_gram if safe and samples <= 4 * len(t) else _one_by_one
+    solve = _from_shared_gram if by_gram and samples <= 4 * len(t) else _one_by_one
     solve = _all_at_once if r >= samples else solve
     solved = solve(t, targets, rows, inside, guess, jnp.asarray(ridge, weights.dtype))
 

@@ -6,11 +6,11 @@ from jaxtyping import Array
 from jaxfcg.core import checks, memory
 from jaxfcg.core.neighbours import around
 from jaxfcg.core.pytree import static
+from jaxfcg.fourier import Dense, Operator
 from jaxfcg.methods.banded import dense, sparse
 from jaxfcg.methods.base import Compensation, Estimate, Method, Solver, ascending
 from jaxfcg.nufft.kernel import check_tolerance
 from jaxfcg.spaces import Problem
-from jaxfcg.spaces.interval_model import Dense
 from jaxfcg.weights import density_weights
 
 _CELL = 0.5  # in cycles: a column takes one neighbour from each cell this wide
@@ -58,29 +58,28 @@ class Banded(Method):
             tolerance=check_tolerance(self.tolerance),
         )
 
-    def _prepare(self, problem: Problem) -> Solver:
+    def prepare(self, problem: Problem, operator: Operator) -> Solver:
         samples, ndim = problem.freqs.shape
         r = min(self.r, samples)
         size = (2 * r - 1) * (48 * samples + 400 * r)
         memory.require(size, f"Banded with r={self.r} on {samples:,} samples", "lower r")
-        model = problem.model()
-        if not isinstance(model, Dense):
+        if not isinstance(operator, Dense):
             _require_time(self.r, 2 * r - 1, samples)
         elif r < samples:  # a full band has one matrix for all columns
             _require_time(self.r, min(2 * r - 1, samples), samples)
-        weights = density_weights(problem) if self.weighted else problem.trust
+        weights = density_weights(problem) if self.weighted else problem.inverse_variances
         # Normal equations lose ε/μ² of accuracy, which is only safe for a ridge known to be large.
         rounding = jnp.finfo(weights.dtype).eps
-        safe = not checks.is_traced(self.ridge) and bool(self.ridge**2 >= 1e4 * rounding)
-        options = self.ridge, self.weighted, safe
-        if isinstance(model, Dense):
-            matrix = dense.band(model, weights, ascending(problem), r, *options)
+        by_gram = not checks.is_traced(self.ridge) and bool(self.ridge**2 >= 1e4 * rounding)
+        options = self.ridge, self.weighted, by_gram
+        if isinstance(operator, Dense):
+            matrix = dense.band(operator, weights, ascending(problem), r, *options)
         elif ndim == 1:
             matrix = sparse.diagonals(problem, weights, r, *options)
         else:
-            others = around(problem.freqs, problem.live, 2 * r - 2, _CELL)
+            others = around(problem.freqs, problem.unflagged, 2 * r - 2, _CELL)
             matrix = sparse.neighbourhoods(problem, weights, others, *options)
-        return _Solver(model, weights, matrix)
+        return _Solver(operator, weights, matrix)
 
 
 def _require_time(r: int, width: int, samples: int) -> None:
@@ -98,7 +97,7 @@ class _Solver(Solver):
     matrix: Compensation
 
     def __call__(self, y: Array) -> Estimate:
-        return self.estimate(self.model.omega(self.matrix(y)))
+        return self.estimate(self.operator.omega(self.matrix(y)))
 
     def compensation(self, problem: Problem) -> Compensation:
         return self.matrix

@@ -81,7 +81,7 @@ class Patches(Pytree):
         """Patches that hold `count` samples at the Nyquist rate, and a margin."""
         space, lattice = problem.space, problem.lattice
         modes = math.ceil(count ** (1 / space.ndim) + 2 * _MARGINS[space.ndim - 1])
-        axes = tuple(_Axis(min(modes, n), n if space._periodic else None) for n in lattice)
+        axes = tuple(_Axis(min(modes, n), n if space.periodic else None) for n in lattice)
 
         lags = Lags.of(problem.freqs, lattice, problem.tolerance, residue=problem.residue)
         size = tuple(2 * n for n in lattice)
@@ -91,7 +91,7 @@ class Patches(Pytree):
         rho = jnp.pad(rho, [(0, 2 * axis.modes) for axis in axes], mode="wrap")
 
         metric = None
-        if not space._periodic:
+        if not space.periodic:
             l = jnp.arange(axes[0].modes, dtype=rho.dtype)
             metric = problem.window.integrals(l, l, -1).conj()
         elif tapered:

@@ -86,8 +86,8 @@ def typical_misfit(problem: Problem, misfits: list[Array], place: Array) -> Floa
     squares = jnp.append(jnp.concatenate(misfits), jnp.ones(1, problem.freqs.dtype))[place]
     distances = []
     for u, n in zip(lax.stop_gradient(problem.freqs).T, place.shape, strict=True):
-        low = jnp.min(u, initial=jnp.inf, where=problem.live)
-        high = jnp.max(u, initial=-jnp.inf, where=problem.live)
+        low = jnp.min(u, initial=jnp.inf, where=problem.unflagged)
+        high = jnp.max(u, initial=-jnp.inf, where=problem.unflagged)
         modes = jnp.arange(n, dtype=u.dtype) - n // 2
         distances.append(((2 * modes - (low + high)) / (high - low + 1)) ** 2)
     inside = sum(jnp.ix_(*distances)) <= _INSIDE**2

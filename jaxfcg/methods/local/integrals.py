@@ -9,6 +9,7 @@ from jaxtyping import Array, Float, Inexact
 
 from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.spaces import Space
+from jaxfcg.special import chebyshev
 from jaxfcg.special.bessel import jinc
 from jaxfcg.special.quadrature import cis
 from jaxfcg.windows import Window
@@ -71,7 +72,7 @@ class Target(Pytree):
         """Its values, from ν's components."""
         c = self.coefficients
         ts = [2 * (v / self.reach) ** 2 - 1 if self.even else v / self.reach for v in nu]
-        bases = [_chebyshev(t, len(c)).astype(c.dtype) for t in ts]
+        bases = [chebyshev.polynomials(t, len(c)).astype(c.dtype) for t in ts]
         if c.ndim == 1:
             return math.prod(c @ basis for basis in bases)  # type: ignore[return-value]
         total = jnp.tensordot(c, bases.pop(), 1)
@@ -86,15 +87,6 @@ def mean_square(space: Space, window: Window, dtype: np.dtype) -> Array:
     points, weights = _ball_rule(ndim, 16, False)
     squares = [window(jnp.asarray(s + 0.5, dtype)) ** 2 for s in points]
     return jnp.sum(math.prod(squares) * weights.astype(dtype)) ** (space.ndim // ndim)
-
-
-def _chebyshev(t: Array, terms: int) -> Array:
-    """T₀(t) to T_{terms − 1}(t), doubling their number each time: T_{n+k} = 2 T_n T_k − T_{n−k}."""
-    rows = jnp.stack([jnp.ones_like(t), t])
-    while len(rows) < terms:
-        new = min(len(rows) - 1, terms - len(rows))
-        rows = jnp.concatenate([rows, 2 * rows[-1:] * rows[1 : new + 1] - rows[-2::-1][:new]])
-    return rows
 
 
 def _ball_rule(ndim: int, order: int, even: bool) -> tuple[np.ndarray, np.ndarray]:

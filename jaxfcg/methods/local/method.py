@@ -11,6 +11,7 @@ from jaxtyping import Array, Float, Int
 from jaxfcg.core import checks, memory
 from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.core.runtime import take, warn_if
+from jaxfcg.fourier import Operator
 from jaxfcg.methods.base import Estimate, Method, Solver
 from jaxfcg.methods.local.fitting import Rows, fit, typical_misfit
 from jaxfcg.methods.local.selection import Zone, select
@@ -59,18 +60,21 @@ class Local(Method):
         if self.ridge is not None:
             self._normalise(ridge=checks.scalar("ridge", self.ridge, least=0))
 
-    def _window(self, given: Window | None, space: Space, samples: int) -> Window:
+    def choose_window(self, given: Window | None, space: Space, samples: int) -> Window:
         if given is not None:
             return given
-        spare = samples > 1.1 * math.prod(space._modes(space.shape))
+        spare = samples > 1.1 * math.prod(space.modes(space.shape))
         return Gaussian(0.45) if spare else Exponential(0.0)
 
-    def _prepare(self, problem: Problem) -> Solver:
+    @property
+    def spreads(self) -> bool:
+        return False
+
+    def prepare(self, problem: Problem, operator: Operator) -> Solver:
         ndim, zones = problem.space.ndim, _zones(problem, self.neighbours)
         size = sum(40 * math.prod(z.extent) * z.neighbours + 100 * z.neighbours**2 for z in zones)
         memory.require(size, f"Local with {self.neighbours} neighbours", "take fewer, or Frame")
-        model = problem.model(tables=False)
-        leaders, neighbours = select(problem.freqs, problem.trust, zones)
+        leaders, neighbours = select(problem.freqs, problem.inverse_variances, zones)
         ridge = (0.003 if ndim == 1 else 0.05) if self.ridge is None else self.ridge
         fits, fitted = [], []
         for zone, near in zip(zones, neighbours, strict=True):
@@ -82,12 +86,14 @@ class Local(Method):
         rows, misfits = map(list, zip(*fits, strict=True))
         place = _places(np.concatenate(fitted), zones[0].extent)
         _warn_if_sparse(typical_misfit(problem, misfits, place), _MOST_MISFIT * ndim)
-        return _Solver(model, density_weights(problem), _Repeats.of(problem, leaders), rows, place)
+        return _Solver(
+            operator, density_weights(problem), _Repeats.of(problem, leaders), rows, place
+        )
 
 
 def _zones(problem: Problem, neighbours: int) -> tuple[Zone, ...]:
     """Nested boxes of modes, from the outermost in."""
-    shape = problem.space._modes(problem.space.shape)
+    shape = problem.space.modes(problem.space.shape)
     ndim = len(shape)
     boxes = [(shape, 1, 1.0)]  # each with its factors on the neighbours and on the ridge
     if min(shape) > 4 * _CORE:
@@ -136,7 +142,7 @@ class _Repeats(Pytree):
         members = np.arange(len(leaders), dtype=np.int32)
         if problem.space.ndim > 1 and not checks.is_traced(leaders):
             members = members[leaders != members]
-        return cls(*_shares(members, leaders, problem.trust))
+        return cls(*_shares(members, leaders, problem.inverse_variances))
 
     def __call__(self, y: Array) -> Array:
         return y.at[self.leaders].add(self.shares * (y[self.members] - y[self.leaders]))

@@ -1,60 +1,30 @@
-"""Ψ and Ω on an `Interval`: as matrices, and for many samples by FFT."""
+"""Ψ and Ω on an `Interval`: by FFT, for many samples."""
 
 import math
 from functools import partial
-from typing import ClassVar, Self
+from typing import Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import scipy.fft
 from jax import lax
-from jaxtyping import Array, Complex, Inexact
+from jaxtyping import Array, Complex
 
 from jaxfcg.core.pytree import Pytree
 from jaxfcg.core.runs import add_in_runs
+from jaxfcg.fourier.basis import Modes
+from jaxfcg.fourier.operator import Operator
 from jaxfcg.nufft.kernel import choose_kernel
 from jaxfcg.nufft.stencil import Stencil, position
 from jaxfcg.nufft.transform import crop, embed
-from jaxfcg.solvers.dense import matvec
-from jaxfcg.spaces.model import Model
 from jaxfcg.spaces.problem import Problem
-from jaxfcg.spaces.series import Series
+from jaxfcg.special import chebyshev
 from jaxfcg.special.quadrature import cis, half_cycle_integrals
 
 
-class _OnModes(Model):
-    """The unknowns are the coefficients."""
-
-    def values(self, z: Array) -> Array:
-        return self.series.values(z)
-
-    def coefficients(self, z: Array) -> Array:
-        return z
-
-    def unknowns(self, values: Array) -> Array:
-        return self.series.coefficients(values)
-
-
-class Dense(_OnModes):
-    """The two matrices."""
-
-    psi_matrix: Inexact[Array, "M K"]
-    omega_matrix: Inexact[Array, "K M"]
-    dense: ClassVar[bool] = True
-
-    def psi(self, z: Array) -> Array:
-        return matvec(self.psi_matrix, z)
-
-    def psi_adjoint(self, y: Array) -> Array:
-        return matvec(self.psi_matrix.conj().T, y)
-
-    def omega(self, y: Array) -> Array:
-        return matvec(self.omega_matrix, y)
-
-
-class Convolved(_OnModes):
-    """The same maps, to the plan's tolerance, in time M + K log K.
+class Convolved(Operator):
+    """Ψ and Ω to the plan's tolerance, in time M + K log K.
 
     For |s| ≤ ½ and a spreading kernel φ, exp(−2πi us) = Σ_n φ(2u − n) exp(−πi ns) / φ̂(s/2). So
     Ψ_jl = Σ_n φ(2u_j − n) H(n/2 − l), where H is the transform of 1/(w φ̂) over the interval: a
@@ -67,16 +37,16 @@ class Convolved(_OnModes):
     omega_spectra: Complex[Array, "2 A B"]
 
     @classmethod
-    def of(cls, series: Series, problem: Problem) -> Self:
+    def of(cls, problem: Problem, basis: Modes) -> Self:
         """Plan both."""
-        return cls(series, *_convolutions(problem, series.shape[0]))
+        return cls(basis, *_convolutions(problem, basis.series.shape[0]))
 
-    def psi(self, z: Array) -> Array:
+    def forward(self, z: Array) -> Array:
         spectrum = self.fft.forward(embed(z, (self.fft.twiddles.size,))[None])
         nodes = self.fft.inverse(self.psi_spectra * spectrum)
         return self.stencil.interpolate(nodes.T.ravel())
 
-    def psi_adjoint(self, y: Array) -> Array:
+    def adjoint(self, y: Array) -> Array:
         return self._adjoint(self.psi_spectra, y)
 
     def omega(self, y: Array) -> Array:
@@ -85,7 +55,7 @@ class Convolved(_OnModes):
     def _adjoint(self, spectra: Array, y: Array) -> Array:
         nodes = _spread(self.stencil, y).reshape(-1, 2).T
         spectrum = jnp.sum(self.fft.forward(nodes) * spectra.conj(), axis=0, keepdims=True)
-        return crop(self.fft.inverse(spectrum)[0], self.series.shape)
+        return crop(self.fft.inverse(spectrum)[0], self.basis.series.shape)
 
 
 def _spread(stencil: Stencil, y: Array) -> Array:
@@ -132,9 +102,7 @@ def _convolutions(problem: Problem, modes: int) -> tuple[Stencil, _Fft, Array, A
 
     def spectra(power: int) -> Array:
         def integrand(s: Array) -> Array:
-            orders = jnp.arange(len(untaper), dtype=s.dtype)
-            chebyshev = jnp.cos(jnp.outer(jnp.arccos(2 * s), orders))
-            return chebyshev @ untaper.astype(s.dtype) * problem.window(s + 0.5) ** power
+            return chebyshev.series(untaper, 2 * s) * problem.window(s + 0.5) ** power
 
         h = half_cycle_integrals(integrand, 2 * half + 1, problem.freqs.dtype)
         return fft.forward(jnp.concatenate([h[:-1], h[:0:-1].conj()]).reshape(-1, 2).T)

@@ -8,19 +8,17 @@ from jaxtyping import Array, Float
 
 from jaxfcg.core import memory
 from jaxfcg.core.pytree import Pytree, static
+from jaxfcg.fourier.basis import Pixels
+from jaxfcg.fourier.operator import Operator
 from jaxfcg.nufft import Nufft
 from jaxfcg.nufft.toeplitz import Lags, Toeplitz
 from jaxfcg.spaces.base import Space
-from jaxfcg.spaces.model import Model
 from jaxfcg.spaces.problem import Problem
 from jaxfcg.spaces.series import Series
 
 
-class Pixels(Model):
-    """The unknowns are the pixels, divided by the square root of their number.
-
-    In that basis the window cancels from Ω and Ψ, and Ω = Ψ*.
-    """
+class OnPixels(Operator):
+    """The sum over the pixels, and its adjoint."""
 
     transform: Nufft
     residue: Float[Array, "M d"] | None
@@ -34,35 +32,19 @@ class Pixels(Model):
         transform = Nufft.of(
             problem.freqs, shape, problem.tolerance, residue=problem.residue, tables=tables
         )
-        series = Series.of(problem.space, problem.window)
-        return cls(series, transform, problem.residue, problem.tolerance)
+        basis = Pixels(Series.of(problem.space, problem.window))
+        return cls(basis, transform, problem.residue, problem.tolerance)
 
-    def psi(self, z: Array) -> Array:
-        return self.transform.forward(self.series.space._masked(z) * (1 / self._root))
+    def forward(self, z: Array) -> Array:
+        return self.transform.forward(self.basis.unknowns(self.basis.series.space.masked(z)))
 
-    def psi_adjoint(self, y: Array) -> Array:
-        return self.series.space._masked(self.transform.adjoint(y)) * (1 / self._root)
-
-    def omega(self, y: Array) -> Array:
-        return self.psi_adjoint(y)
+    def adjoint(self, y: Array) -> Array:
+        return self.basis.unknowns(self.basis.series.space.masked(self.transform.adjoint(y)))
 
     def gram(self, weights: Array) -> "_Gram":
-        space = self.series.space
+        space = self.basis.series.space
         toeplitz = _toeplitz(self.transform.freqs, self.residue, weights, space, self.tolerance)
         return _Gram(space, toeplitz)
-
-    def values(self, z: Array) -> Array:
-        return z * self._root
-
-    def coefficients(self, z: Array) -> Array:
-        return self.series.coefficients(self.values(z))
-
-    def unknowns(self, values: Array) -> Array:
-        return values * (1 / self._root)
-
-    @property
-    def _root(self) -> float:
-        return math.sqrt(math.prod(self.transform.shape))
 
 
 class _Gram(Pytree):
@@ -70,7 +52,7 @@ class _Gram(Pytree):
     toeplitz: Toeplitz
 
     def __call__(self, z: Array) -> Array:
-        return self.space._masked(self.toeplitz(self.space._masked(z)))
+        return self.space.masked(self.toeplitz(self.space.masked(z)))
 
 
 @jax.jit(static_argnums=4)

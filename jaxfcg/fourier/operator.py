@@ -1,0 +1,45 @@
+"""Ψ and Ω as operators, behind one interface for every space."""
+
+from collections.abc import Callable
+from typing import ClassVar
+
+from jaxtyping import Array, Complex, Float
+
+from jaxfcg.core.pytree import Pytree
+from jaxfcg.fourier.basis import Modes, Pixels
+
+
+class Operator(Pytree):
+    """Maps between unknowns z and one item's flattened samples y, in the unit box.
+
+    Attributes:
+        basis: Its `values(z)` and `unknowns(values)` lead to the space's points and back.
+        dense: Whether Ψ is stored whole, so that batches are best done by `vmap`.
+    """
+
+    basis: Modes | Pixels
+    dense: ClassVar[bool] = False
+
+    def forward(self, z: Array) -> Complex[Array, " M"]:
+        """Ψz: the samples that these unknowns give."""
+        raise NotImplementedError
+
+    def adjoint(self, y: Complex[Array, " M"]) -> Array:
+        """Ψ*y."""
+        raise NotImplementedError
+
+    def omega(self, y: Complex[Array, " M"]) -> Array:
+        """Ωy: weighted samples, regridded. Between pixels the window cancels, and Ω = Ψ*."""
+        return self.adjoint(y)
+
+    def gram(self, weights: Float[Array, " M"]) -> Callable[[Array], Array]:
+        """Ψ*WΨ, as a pytree."""
+        return _InTurn(self, weights)
+
+
+class _InTurn(Pytree):
+    operator: Operator
+    weights: Float[Array, " M"]
+
+    def __call__(self, z: Array) -> Array:
+        return self.operator.adjoint(self.weights * self.operator.forward(z))
