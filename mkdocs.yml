@@ -22,6 +22,7 @@ nav:
   - Using it:
       - conventions.md
       - choosing.md
+      - extending.md
       - command-line.md
       - files.md
       - formats.md

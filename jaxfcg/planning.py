@@ -147,7 +147,7 @@ def plan(
         dtype=dtype,
     )
     if not checks.is_traced(problem):
-        compiled.make_room((samples, space.shape, type(method)))
+        compiled.make_room((samples, space.shape, type(method).__name__))
     kept = jnp.array(given, checks.real_dtype(given))
     marked, problem = loops.alike((method, problem))
     operator = operator_for(problem, tables=method.spreads)

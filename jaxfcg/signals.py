@@ -64,7 +64,7 @@ class Signal(Pytree):
         breaks = tuple(checks.scalar("breaks", b) for b in self.breaks)
         if len(breaks) < 2 or not (checks.is_traced(breaks) or np.all(np.diff(breaks) > 0)):
             raise ValueError(f"breaks must ascend and include the interval's ends, got {breaks}")
-        self._normalise(breaks=breaks, panels=checks.count("panels", self.panels))
+        self.normalise(breaks=breaks, panels=checks.count("panels", self.panels))
 
     def __call__(self, x: ArrayLike) -> Array:
         """The function's values at `x`."""
@@ -183,7 +183,7 @@ class Phantom(Pytree):
             raise ValueError(f"ellipses must have shape (count, 6), got {ellipses.shape}")
         checks.finite("ellipses", ellipses)
         if not checks.is_traced(ellipses):
-            self._normalise(ellipses=np.asarray(ellipses, float))
+            self.normalise(ellipses=np.asarray(ellipses, float))
 
     def __call__(self, x: ArrayLike) -> Array:
         """The image's values at points `x` of shape (..., 2)."""

@@ -70,7 +70,7 @@ class Exponential(Window):
     symmetric: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        self._normalise(a=checks.scalar("a", self.a))
+        self.normalise(a=checks.scalar("a", self.a))
 
     def __call__(self, x: Array) -> Array:
         return jnp.exp(-self.a * jnp.abs(x - 0.5))
@@ -100,7 +100,7 @@ class Gaussian(Window):
     localised: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        self._normalise(sigma=checks.scalar("sigma", self.sigma, above=0))
+        self.normalise(sigma=checks.scalar("sigma", self.sigma, above=0))
 
     def __call__(self, x: Array) -> Array:
         return jnp.exp(-(((x - 0.5) / self.sigma) ** 2) / 2)
@@ -125,9 +125,9 @@ class KaiserBessel(Window):
     localised: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        self._normalise(beta=checks.scalar("beta", self.beta, above=0))
+        self.normalise(beta=checks.scalar("beta", self.beta, above=0))
         if self.q is not None:
-            self._normalise(q=checks.scalar("q", self.q, above=0))
+            self.normalise(q=checks.scalar("q", self.q, above=0))
 
     def __call__(self, x: Array) -> Array:
         square = self.beta**2 - (2 * jnp.pi * self._half_width * (x - 0.5)) ** 2
@@ -185,7 +185,7 @@ class FreeForm(Window):
                 f"coefficients must be a row of 1 to {_MOST_TERMS} numbers, got shape {c.shape}"
             )
         checks.finite("coefficients", c)
-        self._normalise(coefficients=c if c.dtype.kind == "f" else c.astype(float))
+        self.normalise(coefficients=c if c.dtype.kind == "f" else c.astype(float))
 
     def __call__(self, x: Array) -> Array:
         t, k = 4 * jnp.abs(x - 0.5) - 1, np.arange(1, np.shape(self.coefficients)[0] + 1)

@@ -11,11 +11,12 @@ import typer
 
 import jaxfcg as fcg
 from jaxfcg import plots
-from jaxfcg.cli.options import METHODS, Inputs, Recipe, flag
+from jaxfcg.cli.choices import METHODS, listed
+from jaxfcg.cli.options import Inputs, Recipe, flag
 from jaxfcg.io import Samples, reading
+from jaxfcg.tuning import folds as sharing
 
-_SPARE = 0.7  # a sample that stands for less of a Nyquist cell than this can be held out
-_EVERY = 10  # one in so many of those is
+_EVERY = 10  # one in so many of the samples that can be spared is held out
 _LEAST = 40  # spare samples that a residual needs
 _ENOUGH = 500  # up to this many, each share is held out in turn: a few samples say little
 
@@ -24,14 +25,14 @@ _ENOUGH = 500  # up to this many, each share is held out in turn: a few samples 
 class Recipes(Recipe):
     """How to reconstruct, by several methods."""
 
-    method: Annotated[str | None, flag("NAMES", f"Some of {','.join(METHODS)}. Default: all.")] = (
-        None
-    )
+    method: Annotated[str | None, flag("NAMES", f"Some of {listed(METHODS)}. Default: all.")] = None
 
     def each(self) -> dict[str, Recipe]:
         """A recipe for each method, with the options that apply to it."""
-        names = [name.strip() for name in (self.method or ",".join(METHODS)).lower().split(",")]
-        recipes = {name: Recipe(name) for name in names}
+        names = [name.strip() for name in (self.method or ",".join(METHODS)).split(",")]
+        recipes = {
+            name.lower() if name.lower() in METHODS else name: Recipe(name) for name in names
+        }
         for recipe in recipes.values():
             recipe.make_method()
         for option, value in self.given().items():
@@ -80,9 +81,10 @@ def command(
     plots.check(out, reading.every_part(reading.locate_all(inputs.files)))
     samples = _strongest(inputs.read())
     plots.check(out, samples.files)
-    gridding = Recipe("gridding", support=recipes.support, precision=recipes.precision)
-    areas = np.asarray(gridding.plan(samples).weights)
-    folds = _folds(samples, areas)
+    gridding = Recipe("gridding", support=recipes.support, precision=recipes.precision).plan(
+        samples
+    )
+    areas, folds = np.asarray(gridding.weights), _folds(gridding)
     if folds:
         turns = f", in {len(folds)} turns" if len(folds) > 1 else ""
         print(f"holding out {np.sum(folds):,} of {areas.size:,} samples{turns}")
@@ -132,21 +134,14 @@ def _one_item(frame: Samples) -> Samples:
     return dataclasses.replace(frame, data=items[strongest], axes=("coil",))
 
 
-def _folds(samples: Samples, areas: np.ndarray) -> list[np.ndarray]:
+def _folds(plan: fcg.Plan) -> list[np.ndarray]:
     """Masks of shares of the samples that their neighbours can stand in for."""
-    cells = areas.ravel() * np.prod(samples.space.fov)
-    spare = np.flatnonzero((cells > 0) & (cells < _SPARE))
-    if len(spare) < _LEAST or cells[spare].sum() < 0.02 * cells.sum():
+    held, share = sharing.spare(plan, _EVERY)
+    if held.sum() < _LEAST or share < 0.02:
         return []
-    if samples.space.ndim == 1:  # at equal steps, so that no gap is wide
-        spare = spare[np.argsort(samples.freqs.ravel()[spare])]
-    else:
-        spare = np.random.default_rng(0).permutation(spare)
-    share = np.full(areas.shape, -1)
-    share.flat[spare] = np.arange(len(spare)) % _EVERY
     # In 1D a handful of samples hold most of the energy, however many there are.
-    every = samples.space.ndim == 1 or len(spare) <= _ENOUGH
-    return [share == turn for turn in range(_EVERY if every else 1)]
+    every = plan.space.ndim == 1 or held.sum() <= _ENOUGH
+    return list(held[: _EVERY if every else 1].reshape(-1, *plan.sample_shape))
 
 
 def _run(recipe: Recipe, samples: Samples, areas: np.ndarray, folds: list[np.ndarray]) -> Outcome:

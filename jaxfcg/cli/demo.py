@@ -10,7 +10,7 @@ import typer
 
 import jaxfcg as fcg
 from jaxfcg import plots
-from jaxfcg.cli.options import METHODS
+from jaxfcg.cli.choices import METHODS
 
 
 def command(

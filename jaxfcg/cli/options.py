@@ -20,22 +20,12 @@ import numpy as np
 import typer
 
 import jaxfcg as fcg
+from jaxfcg.cli import choices
+from jaxfcg.cli.choices import METHODS, WINDOWS, listed
 from jaxfcg.io import Samples
 from jaxfcg.io.imaging import plan_for
 from jaxfcg.io.reading import read_samples
 from jaxfcg.io.records import Options
-
-METHODS: dict[str, Any] = {
-    "frame": fcg.Frame,
-    "gridding": fcg.Gridding,
-    "banded": fcg.Banded,
-    "local": fcg.Local,
-}
-WINDOWS = {
-    "exponential": fcg.windows.Exponential,
-    "gaussian": fcg.windows.Gaussian,
-    "kaiser-bessel": fcg.windows.KaiserBessel,
-}
 
 Out = Annotated[Path, typer.Option("--out", "-o", metavar="FILE", help="The file to write.")]
 
@@ -128,9 +118,7 @@ class Inputs:
 class Recipe:
     """How to reconstruct."""
 
-    method: Annotated[str | None, flag("NAME", f"One of {', '.join(METHODS)}. Default: frame.")] = (
-        None
-    )
+    method: Annotated[str | None, flag("NAME", f"One of {listed(METHODS)}. Default: frame.")] = None
     ridge: Annotated[float | None, flag("X", "Strength of the regularisation.")] = None
     steps: Annotated[int | None, flag("N", "frame: conjugate-gradient steps.")] = None
     density: Annotated[
@@ -146,7 +134,7 @@ class Recipe:
     ] = None
     tolerance: Annotated[float | None, flag("X", "Relative accuracy of the NUFFT.")] = None
     window: Annotated[
-        str | None, flag("NAME[:X]", f"One of {', '.join(WINDOWS)}, as in gaussian:0.3.")
+        str | None, flag("NAME[:X]", f"One of {listed(WINDOWS)}; as in gaussian:0.3.")
     ] = None
     support: Annotated[
         Literal["box", "disc"] | None, flag("box|disc", "Where the image may be non-zero.")
@@ -162,36 +150,24 @@ class Recipe:
 
     def make_method(self) -> Any:
         """The method, with its settings."""
-        name = (self.method or "frame").lower()
-        if name not in METHODS:
-            raise ValueError(f"--method must be one of {', '.join(METHODS)}; got '{self.method}'")
-        settings = {}
+        name, settings = self.method or "frame", {}
+        found, _ = choices.look_up("method", name, METHODS)
         for option, value in self.given().items():
             if option in ("method", "window", "support", "precision"):
                 continue
             field = "weights" if option == "density" else option
-            takers = [n for n, kind in METHODS.items() if field in kind.__dataclass_fields__]
-            if name not in takers:
+            if field not in getattr(found, "__dataclass_fields__", {}):
+                takers = [n for n, kind in METHODS.items() if field in kind.__dataclass_fields__]
                 raise ValueError(
                     f"--{option} does not apply to --method {name}; leave it out, or choose "
                     f"--method {' or '.join(takers)}"
                 )
             settings[field] = value.replace("-", "_") if isinstance(value, str) else value
-        return METHODS[name](**settings)
+        return choices.make("method", name, METHODS, **settings)
 
     def make_window(self) -> Any:
         """The window, or None for the method's own."""
-        if self.window is None:
-            return None
-        name, _, parameter = self.window.lower().replace("_", "-").partition(":")
-        try:
-            kind, values = WINDOWS[name], [float(parameter)] if parameter else []
-        except (KeyError, ValueError):
-            raise ValueError(
-                f"--window must be one of {', '.join(WINDOWS)}, with its parameter after a colon "
-                f"if you like, as in gaussian:0.3; got '{self.window}'"
-            ) from None
-        return kind(*values)
+        return None if self.window is None else choices.make("window", self.window, WINDOWS)
 
     def settings(self) -> dict[str, Any]:
         """The keywords of `jaxfcg.io.reconstruct` that these options stand for."""

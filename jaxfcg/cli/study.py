@@ -2,7 +2,6 @@
 
 import csv
 import dataclasses
-import runpy
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,13 +11,15 @@ import typer
 from tqdm import tqdm
 
 from jaxfcg import io, plots, signals, studies
-from jaxfcg.cli.options import METHODS, WINDOWS, Recipe, flag
+from jaxfcg.cli import choices
+from jaxfcg.cli.choices import METHODS, WINDOWS, listed
+from jaxfcg.cli.options import Recipe, flag
 from jaxfcg.core import checks
 from jaxfcg.plots.studies import study_figure
+from jaxfcg.studies.cases import LOCATE, PATTERNS
 
-_SIGNALS = {"example1": signals.example1, "example2": signals.example2}
 _FAMILIES: dict[str, Any] = {"smooth": signals.random_smooth, "piecewise": signals.random_piecewise}
-_TRUTH = {"true": True, "yes": True, "false": False, "no": False}
+_SIGNALS = {n: s for n, s in vars(signals).items() if isinstance(s, signals.Signal)} | _FAMILIES
 _MADE = ("summary.csv", "rates.csv", "study.png")
 
 
@@ -63,25 +64,25 @@ def command(
     ] = False,
     signal: Annotated[
         str | None,
-        flag("LIST", "example1, example2, smooth:SEED, piecewise:SEED, or FILE.py:NAME."),
+        flag("LIST", f"{listed(_SIGNALS)}; a seed follows as in smooth:3."),
     ] = None,
     n: Annotated[str | None, flag("LIST", "Sizes. Default: 16,32,64,128.", "--n")] = None,
     method: Annotated[
         str | None,
         flag(
             "LIST",
-            f"{', '.join(METHODS)}, each with any options, as in banded:weighted=no:ridge=0; with "
+            f"{listed(METHODS)}, each with any options, as in banded:weighted=no:ridge=0; with "
             "--edges also locate. Default: frame, or locate.",
         ),
     ] = None,
     r: Annotated[str | None, flag("LIST", "Bandwidths, as in 1,7,log,full.", "--r")] = None,
-    pattern: Annotated[str | None, flag("LIST", "jittered (default), log or random.")] = None,
+    pattern: Annotated[str | None, flag("LIST", f"{listed(PATTERNS)}. Default: jittered.")] = None,
     jitter: Annotated[str | None, flag("LIST", "The largest shift. Default: 0.25.")] = None,
     snr: Annotated[str | None, flag("LIST", "In dB; inf, the default, is exact data.")] = None,
     trials: Annotated[int | None, flag("N", "A case. Default: 100, or 20 for edges.")] = None,
     seed: Annotated[int | None, flag("N", "Of all random numbers. Default: 0.")] = None,
     modes: Annotated[float | None, flag("X", "The highest mode over n. Default: 1.")] = None,
-    window: Annotated[str | None, flag("NAME[:X]", f"One of {', '.join(WINDOWS)}.")] = None,
+    window: Annotated[str | None, flag("NAME[:X]", f"One of {listed(WINDOWS)}.")] = None,
     within: Annotated[
         float | None, flag("X", "--edges: how near a find must be. Default: 0.01.")
     ] = None,
@@ -100,9 +101,9 @@ def command(
     arguments = {
         "signal": signal and {name: _signal(name) for name in _listed("signal", signal, str)},
         "n": _listed("n", n, int),
-        "method": [_method(text) for text in _listed("method", method, str)],
-        "r": _listed("r", r, _value),
-        "pattern": _listed("pattern", pattern, str.lower),
+        "method": _named("method", method, METHODS | {LOCATE: LOCATE}),
+        "r": _listed("r", r, choices.value),
+        "pattern": _named("pattern", pattern, {name: name for name in PATTERNS}),
         "jitter": _listed("jitter", jitter, float),
         "snr": _listed("snr", snr, float),
         "trials": trials,
@@ -169,49 +170,17 @@ def _listed(option: str, text: str | None, convert: Callable[[str], Any]) -> lis
     raise ValueError(f"--{option} must be {kind} separated by commas; got '{text}'")
 
 
-def _value(text: str) -> Any:
-    for convert in (int, float):
-        try:
-            return convert(text)
-        except ValueError:
-            continue
-    return _TRUTH.get(text.lower(), text.lower().replace("-", "_"))
-
-
-def _method(text: str) -> Any:
-    name, *options = text.lower().split(":")
-    if text.lower() == "locate":
-        return "locate"
-    if name not in METHODS:
-        raise ValueError(f"--method must be one of {', '.join(METHODS)} or locate; got '{name}'")
-    fields, settings = METHODS[name].__dataclass_fields__, {}
-    for key, _, value in (option.partition("=") for option in options):
-        if key not in fields or not value:
-            raise ValueError(
-                f"the options of {name} are {', '.join(fields)}, each given as :NAME=VALUE; got "
-                f"'{text}'"
-            )
-        settings[key] = _value(value)
-        if isinstance(fields[key].default, bool) and settings[key] not in (True, False):
-            raise ValueError(f"{key} must be yes or no; got '{value}'")
-    return METHODS[name](**settings)
-
-
 def _signal(text: str) -> Any:
-    source, _, name = text.rpartition(":")
-    if text in _SIGNALS:
-        return _SIGNALS[text]
-    if source in _FAMILIES and name.isdecimal():
-        return _FAMILIES[source](int(name))
-    if not source.endswith(".py"):
-        raise ValueError(
-            "--signal must be example1, example2, smooth:SEED, piecewise:SEED, or FILE.py:NAME "
-            f"for a Signal or a function of your own; got '{text}'"
-        )
-    defined = runpy.run_path(source)
-    if name not in defined:
-        raise ValueError(f"{source} does not define '{name}'")
-    return defined[name]
+    found, seed = choices.look_up("signal", text, _SIGNALS)
+    if found not in _FAMILIES.values() and not seed:
+        return found
+    if len(seed) != 1 or not seed[0].isdecimal() or isinstance(found, signals.Signal):
+        raise ValueError(f"--signal takes a seed after {' or '.join(_FAMILIES)}; got '{text}'")
+    return found(int(seed[0]))
+
+
+def _named(option: str, text: str | None, known: dict[str, Any]) -> list:
+    return [choices.make(option, name, known) for name in _listed(option, text, str)]
 
 
 def _write(rows: list[dict[str, Any]], path: Path) -> None:

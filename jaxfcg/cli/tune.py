@@ -89,6 +89,7 @@ def _outputs(paths: list[Path], what: str, inputs: Inputs) -> tuple[list[Path], 
         raise ValueError("a plan holds no epsilon; give the printed value to `jaxfcg edges`")
     for path in plans:
         check_target(path, files)
+        saved.check_replaceable(path)
     pictures = [path for path in paths if path not in plans]
     for path in pictures:
         try:

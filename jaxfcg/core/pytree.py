@@ -52,7 +52,7 @@ class Pytree:
         """Return a copy with the given fields changed."""
         return dataclasses.replace(self, **changes)  # type: ignore[type-var]
 
-    def _normalise(self, **values: Any) -> None:
+    def normalise(self, **values: Any) -> None:
         """Store canonical forms of arguments. For `__post_init__` only."""
         self.__dict__.update(values)
 

@@ -59,7 +59,7 @@ class Fit:
         self._parts = 1 if model.real else 2  # real numbers in each row
         freqs, at = samples.freqs, np.r_[-0.5, model.breaks[model.jumps]]
         self._steps = len(at)
-        self._orders, self.modes = self._sizes()
+        self._orders, self._modes = self._sizes()
         floor = np.log(self.noise) + _NEGLIGIBLE
         self._tone_freqs, self._tone_power = prior.tone_modes(model.tones, floor)
         self._log_variance = self._log_variances(model.scales)
@@ -68,7 +68,7 @@ class Fit:
             basis.steps(freqs, at),
             basis.ramps(freqs, model.knots, self._orders),
             self._tone_columns,
-            samples.modes(self.modes),
+            samples.modes(self._modes),
         ]
         terms = sum(block.shape[1] for block in columns)
         deviation = np.exp(self._log_variance / 2)
@@ -125,13 +125,13 @@ class Fit:
     def roughness(self, residual: np.ndarray) -> np.ndarray:
         """The part of each sample that is put down to noise or to the tail, over its variance."""
         samples, scales, rough = self.samples, self.model.scales, self._by_sample(residual)
-        nu = basis.mode_freqs(self.modes)
+        nu = basis.mode_freqs(self._modes)
         share = np.exp(prior.log_tail(scales, nu) - prior.log_spectrum(scales, nu))
-        terms = slice(len(residual) - self.modes, None)
-        tail = -share * self._size[len(self._size) - self.modes :] * residual[terms]
+        terms = slice(len(residual) - self._modes, None)
+        tail = -share * self._size[len(self._size) - self._modes :] * residual[terms]
         power = np.exp(prior.log_spectrum(scales, np.abs(samples.freqs)))
         variance = self.noise * samples.spread + power / cell_widths(samples.freqs)
-        return (rough * self._noise + samples.modes(self.modes) @ tail) / variance
+        return (rough * self._noise + samples.modes(self._modes) @ tail) / variance
 
     def unexplained(self, columns: np.ndarray) -> np.ndarray:
         """What is left of `rows` once the terms and the breaks have adapted to them."""
@@ -163,7 +163,7 @@ class Fit:
     def values(self, x: np.ndarray) -> np.ndarray:
         """The fitted function. At a jump it takes the value on the right."""
         levels = np.cumsum(np.r_[self.coefficients[0], self.heights])
-        nu = np.r_[self._tone_freqs, basis.mode_freqs(self.modes)]
+        nu = np.r_[self._tone_freqs, basis.mode_freqs(self._modes)]
         return (
             levels[np.searchsorted(self.model.breaks, x, side="right")]
             + basis.ramp_values(x, self.model.knots, self._series)
@@ -173,7 +173,7 @@ class Fit:
     def smooth_part(self) -> np.ndarray:
         """The samples, less those of the steps and the tones."""
         steps = basis.steps(self.samples.freqs, np.r_[-0.5, self.model.breaks])
-        stop = len(self._size) - self.modes
+        stop = len(self._size) - self._modes
         tones = self._tone_columns @ self.coefficients[stop - len(self._tone_freqs) : stop]
         return self.samples.data - steps @ np.r_[self.coefficients[0], self.heights] - tones
 
@@ -234,7 +234,7 @@ class Fit:
         beyond = size > self.model.reach - 3
         noise[..., beyond] += np.exp(prior.log_spectrum(scales, size[beyond]))
         piece, degree = basis.ramp_indices(self._orders)
-        spectrum = prior.log_spectrum(scales, basis.mode_freqs(self.modes))
+        spectrum = prior.log_spectrum(scales, basis.mode_freqs(self._modes))
         blocks = [
             *[np.log(noise)] * (2 // self._parts),
             np.full((*scales.shape[:-1], self._steps), np.log(prior.STEP_VARIANCE)),

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxfcg import planning
+from jaxfcg import planning, registry
 from jaxfcg.core import checks
 from jaxfcg.io import trees
 from jaxfcg.io.formats import npy
@@ -79,7 +79,7 @@ def write(
         "format": FORMAT,
         "version": VERSION,
         "written_by": _RELEASE,
-        **{part: trees.describe(part, getattr(plan, part), arrays) for part in trees.PARTS},
+        **{part: trees.describe(part, getattr(plan, part), arrays) for part in registry.PARTS},
         "sign": plan.sign,
         "dtype": plan.dtype.name,
         "weighted": plan.sample_weights is not None,
@@ -155,7 +155,7 @@ def _definition(archive: zipfile.ZipFile) -> dict[str, Any]:
 
 def _arguments(definition: dict[str, Any], fetch: trees.Fetch) -> dict[str, Any]:
     try:
-        parts = {part: trees.construct(part, definition[part], fetch) for part in trees.PARTS}
+        parts = {part: trees.construct(part, definition[part], fetch) for part in registry.PARTS}
     except NotImplementedError as error:
         raise _newer(str(error), definition) from None
     return {

@@ -1,6 +1,6 @@
 """Objects as JSON and arrays, and back, without running anything that a file names.
 
-There are two encodings. That of `describe` lasts: it holds public classes by name and arguments.
+There are two encodings. That of `describe` lasts: it holds what `registry` lists.
 That of `encode` holds any of the package's dataclasses field by field, for this very code.
 """
 
@@ -13,38 +13,25 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxfcg import methods, spaces, windows
+from jaxfcg import registry
 
 _PLAIN = (bool, int, float, str, type(None))
-_PUBLIC = {
-    "space": (spaces, spaces.Space),
-    "method": (methods, methods.Method),
-    "window": (windows, windows.Window),
-}
-PARTS = tuple(_PUBLIC)
 
 Arrays = dict[str, np.ndarray]
 Fetch = Callable[[str], np.ndarray]
 
 
-def kinds(part: str) -> dict[str, type]:
-    """The public classes of a space, a method or a window, by name."""
-    module, base = _PUBLIC[part]
-    found = {name: getattr(module, name) for name in module.__all__}
-    return {n: c for n, c in found.items() if isinstance(c, type) and base in c.__mro__[1:]}
-
-
 def describe(part: str, value: Any, arrays: Arrays) -> dict[str, Any]:
     """The class and arguments of a space, a method or a window. Arrays go into `arrays`."""
-    kind = type(value).__name__
-    if kinds(part).get(kind) is not type(value):
+    if registry.entry(type(value)) is None:
+        known = ", ".join(entry.kind.__name__ for entry in registry.PARTS[part])
         raise ValueError(
             f"a plan with a {part} of your own cannot be saved, since a file holds no code; use "
-            f"one of {', '.join(kinds(part))}, or save the frequencies and plan again"
+            f"one of {known}, or save the frequencies and plan again"
         )
-    described: dict[str, Any] = {"kind": kind}
-    for field in _fields(type(value)):
-        argument, name = getattr(value, field), f"{part}.{field}"
+    described: dict[str, Any] = {"kind": type(value).__name__}
+    for field, argument in registry.stored(value).items():
+        name = f"{part}.{field}"
         if callable(argument):
             raise ValueError(
                 f"a plan whose {name} is a function cannot be saved, since a file holds no code; "
@@ -63,12 +50,13 @@ def construct(part: str, described: dict[str, Any], fetch: Fetch) -> Any:
         name: fetch(value["array"]) if isinstance(value, dict) else value
         for name, value in described.items()
     }
-    kind = kinds(part).get(name := str(arguments.pop("kind")))
-    if kind is None:
+    name = str(arguments.pop("kind"))
+    entry = next((e for e in registry.PARTS[part] if e.kind.__name__ == name), None)
+    if entry is None:
         raise NotImplementedError(f"the {part} {name}")
-    if unknown := set(arguments) - set(_fields(kind)):
+    if unknown := set(arguments) - set(_fields(entry.kind)):
         raise NotImplementedError(f"{name}({min(unknown)}=...)")
-    return kind(**arguments)
+    return entry.kind(**entry.later | arguments)
 
 
 def encode(tree: Any, arrays: Arrays, prefix: str) -> Any:

@@ -45,10 +45,10 @@ class Frame(Method):
 
     def __post_init__(self) -> None:
         if self.ridge is not None:
-            self._normalise(ridge=checks.scalar("ridge", self.ridge, least=0))
+            self.normalise(ridge=checks.scalar("ridge", self.ridge, least=0))
         if self.steps is not None:
-            self._normalise(steps=checks.count("steps", self.steps))
-        self._normalise(tolerance=check_tolerance(self.tolerance))
+            self.normalise(steps=checks.count("steps", self.steps))
+        self.normalise(tolerance=check_tolerance(self.tolerance))
 
     def prepare(self, problem: Problem, operator: Operator) -> Solver:
         trust = tempered(problem)

@@ -53,13 +53,13 @@ class Gridding(Method):
     tolerance: float | None = static(default=None)  # type: ignore[misc]
 
     def __post_init__(self) -> None:
-        self._normalise(
+        self.normalise(
             weights=check_weights(self.weights), tolerance=check_tolerance(self.tolerance)
         )
         if self.q is not None:
-            self._normalise(q=checks.size("q", self.q, above=0))
+            self.normalise(q=checks.size("q", self.q, above=0))
         if self.oversampling is not None:
-            self._normalise(oversampling=checks.size("oversampling", self.oversampling, least=1))
+            self.normalise(oversampling=checks.size("oversampling", self.oversampling, least=1))
         if self.filter is not None and not callable(self.filter):
             checks.choice("filter", self.filter, FILTERS)
 

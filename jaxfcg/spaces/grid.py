@@ -44,14 +44,14 @@ class Grid(Space):
         if not 1 <= len(shape) <= 3:
             raise ValueError(f"shape must have 1, 2 or 3 axes, got {shape}; batches go in the data")
         checks.choice("support", self.support, ("box", "disc"))
-        self._normalise(shape=shape)
+        self.normalise(shape=shape)
         for name in ("fov", "centre", "carrier"):
             value = checks.constants(name, getattr(self, name))
             if value.shape not in ((), (1,), (len(shape),)):
                 raise ValueError(
                     f"{name} must be one number or {len(shape)}, one an axis; got {value.tolist()}"
                 )
-            self._normalise(**{name: tuple(np.broadcast_to(value, len(shape)).tolist())})
+            self.normalise(**{name: tuple(np.broadcast_to(value, len(shape)).tolist())})
         if min(self.fov) <= 0:
             raise ValueError(f"fov must be positive, got {self.fov}")
 

@@ -52,7 +52,7 @@ class Interval(Space):
                 f"size={size} points would alias the {2 * m + 1} modes of m={m}; use at least "
                 f"{2 * m + 1}, or call evaluate for values at fewer points"
             )
-        self._normalise(m=m, bounds=tuple(bounds.tolist()), size=size)
+        self.normalise(m=m, bounds=tuple(bounds.tolist()), size=size)
 
     @property
     def shape(self) -> tuple[int, ...]:  # type: ignore[override]

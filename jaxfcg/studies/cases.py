@@ -145,9 +145,14 @@ def _pattern(value: Any) -> tuple[str, Pattern]:
 def _method(value: Any) -> tuple[str, Choice]:
     if isinstance(value, str) and value == LOCATE:
         return LOCATE, Choice(LOCATE)
-    if not isinstance(value, Method):
-        raise TypeError(f"method must be an object such as Frame() or Banded(r=7), got {value!r}")
-    return _label(value, getattr(value, "r", None)), Choice(value)
+    if isinstance(value, Method):
+        return _label(value, getattr(value, "r", None)), Choice(value)
+    if isinstance(value, type) or not callable(value):
+        raise TypeError(
+            "method must be an object such as Frame() or Banded(r=7), or a function of "
+            f"(freqs, data, x) that returns values at x; got {value!r}"
+        )
+    return _name(value, "method"), Choice(value)
 
 
 def _label(method: Method, r: Any) -> str:

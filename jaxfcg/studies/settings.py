@@ -11,10 +11,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxfcg import registry, sampling, signals
 from jaxfcg.core import memory
-from jaxfcg.studies.cases import PATTERNS, Axes
+from jaxfcg.studies.cases import LOCATE, PATTERNS, Axes
 from jaxfcg.studies.chunks import BYTES_PER_SAMPLE
-from jaxfcg.studies.trials import midpoints
+from jaxfcg.studies.trials import Reconstruction, midpoints
 
 
 def of(axes: Axes, values: dict[str, np.ndarray], **more: Any) -> dict[str, Any]:
@@ -37,7 +38,7 @@ def of(axes: Axes, values: dict[str, np.ndarray], **more: Any) -> dict[str, Any]
             for name, s in axes.signal.items()
         },
         "method": {
-            name: _described(method) if rule is None else _described(method) | {"r": rule}
+            name: _method(method) if rule is None else _method(method) | {"r": rule}
             for name, (method, rule) in axes.method.items()
         },
         "pattern": {name: pattern(function) for name, function in axes.pattern.items()},
@@ -90,9 +91,18 @@ def difference(old: Any, new: Any, tolerance: float, where: str = "") -> str | N
     return None
 
 
+def _method(method: Any) -> Any:
+    """One of the user's own is known by its result too, since its code may change."""
+    if method is LOCATE or registry.entry(type(method)):
+        return _described(method)
+    signal, freqs = signals.example1, sampling.jittered(8)
+    values = Reconstruction(1.0, None).values(signal, method, 8, freqs, signal.samples(freqs))
+    return (_described(method) if dataclasses.is_dataclass(method) else {}) | _summary([values])
+
+
 def _described(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
-        fields = {f.name: _described(getattr(value, f.name)) for f in dataclasses.fields(value)}
+        fields = {name: _described(argument) for name, argument in registry.stored(value).items()}
         return {"kind": type(value).__name__} | fields
     if callable(value):
         return _summary([value(jnp.linspace(0, 1, 257))])

@@ -10,7 +10,7 @@ from jaxtyping import Array
 
 from jaxfcg import signals
 from jaxfcg.core import checks
-from jaxfcg.methods import Banded, Frame
+from jaxfcg.methods import Banded, Frame, Method
 from jaxfcg.studies import cases, settings
 from jaxfcg.studies.results import Study
 from jaxfcg.studies.running import Running, run
@@ -44,7 +44,8 @@ def convergence(
     Args:
         signal: A `signals.Signal`, or a smooth function on [0, 1] written in `jax.numpy`.
         n: A pattern has 2n + 1 samples, and reaches n cycles per interval.
-        method: `Frame()` unless given, or `Banded()` if `r` is.
+        method: `Frame()` unless given, or `Banded()` if `r` is. It may also be a function of
+            (freqs, data, x) that returns the values at x, in `jax.numpy` or, more slowly, NumPy.
         r: Replaces the bandwidth of each `Banded`: a number, "log" for ⌈log₂ n⌉, or "full".
         pattern: "jittered", "log", "random" (independent and uniform), or a function of
             (key, n, jitter) that returns frequencies in cycles per interval.
@@ -107,6 +108,8 @@ def detection(
     """
     method = (cases.LOCATE if r is None else Banded()) if method is None else method
     axes = cases.axes(signal, method, r, pattern, jitter, snr, n)
+    if not all(isinstance(choice.method, Method | str) for choice in axes.method.values()):
+        raise TypeError("a jump function needs a plan, so method must be a Method, not a function")
     shared, values = _shared(trials, seed, modes, window), settings.signal_values(axes)
     if min(1, shared["modes"]) * axes.n[0] < _LEAST_FOR_JUMPS:
         raise ValueError(

@@ -1,6 +1,7 @@
 """One trial: draw a pattern, sample the signal, add noise, reconstruct, and score."""
 
 import dataclasses
+from functools import partial
 from typing import Any, ClassVar
 
 import jax
@@ -9,6 +10,8 @@ import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxfcg import edges, planning
+from jaxfcg.core import checks
+from jaxfcg.methods import Method
 from jaxfcg.signals import Signal
 from jaxfcg.spaces import Interval
 from jaxfcg.studies.cases import LOCATE, Pattern
@@ -60,16 +63,40 @@ class Reconstruction:
     measures: ClassVar[tuple[str, ...]] = ("error",)
 
     def __call__(self, signal: Signal, method: Any, n: int, freqs: Array, data: Array) -> Array:
-        values = planning.reconstruct(self.plan(signal, method, n, freqs), data)[1::2]
+        values = self.values(signal, method, n, freqs, data)
         truth = signal(midpoints(signal, len(values)))
         error = _norm(values - truth) / _norm(jnp.broadcast_to(truth, values.shape))
         return jnp.where(jnp.isfinite(error), error, jnp.nan)[None]
 
+    def values(self, signal: Signal, method: Any, n: int, freqs: Array, data: Array) -> Array:
+        """The result at `midpoints`. A function that JAX cannot trace is run on the host."""
+        if isinstance(method, Method):
+            return planning.reconstruct(self.plan(signal, method, n, freqs), data)[1::2]
+        x = midpoints(signal, self._cells(n))
+
+        def at_points(xp: Any, *samples: Array) -> Array:
+            values = xp.asarray(method(*map(xp.asarray, (*samples, x))), data.dtype)
+            if values.shape != x.shape:
+                raise ValueError(f"a method must return one value for each x, got {values.shape}")
+            return values
+
+        try:
+            return jax.jit(partial(at_points, jnp))(freqs, data)
+        except (jax.errors.JAXTypeError, jax.errors.JAXIndexError):
+            if not checks.is_traced(freqs, data):
+                return at_points(np, freqs, data)
+        like = jax.ShapeDtypeStruct(x.shape, data.dtype)
+        return jax.pure_callback(
+            partial(at_points, np), like, freqs, data, vmap_method="sequential"
+        )
+
+    def _cells(self, n: int) -> int:
+        return max(2048, 1 << (4 * round(self.modes * n) - 1).bit_length())
+
     def plan(self, signal: Signal, method: Any, n: int, freqs: Array) -> planning.Plan:
         """A plan whose odd points are `midpoints`: 2,048 of them, or four for each cycle."""
-        m = round(self.modes * n)
-        cells = max(2048, 1 << (4 * m - 1).bit_length())
-        return planning.plan(freqs, Interval(m, _bounds(signal), 2 * cells), method, self.window)
+        space = Interval(round(self.modes * n), _bounds(signal), 2 * self._cells(n))
+        return planning.plan(freqs, space, method, self.window)
 
 
 @dataclasses.dataclass(frozen=True)

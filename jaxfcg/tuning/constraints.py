@@ -75,7 +75,7 @@ class Bounded(_Mark):
         for name in ("low", "high"):
             limit = checks.numbers(name, getattr(self, name), real=True)
             checks.finite(name, limit, "for a bound on one side, shift a Positive parameter")
-            self._normalise(**{name: limit})
+            self.normalise(**{name: limit})
 
     def check(self, leaf: Any) -> None:
         shapes = np.shape(self.low), np.shape(self.high)

@@ -31,24 +31,30 @@ def checked_data(plan: Plan, data: ArrayLike) -> Complex[Array, "count *samples"
     return jnp.asarray(items, np.result_type(plan.dtype, np.complex64))
 
 
-def deal(plan: Plan) -> tuple[Bool[np.ndarray, "F M"], Bool[np.ndarray, "G M"]]:
-    """Share out the samples that can be spared, into folds to train on and folds to report on."""
+def spare(plan: Plan, folds: int) -> tuple[Bool[np.ndarray, "folds M"], float]:
+    """The samples that their neighbours can stand in for, in folds, and their share of the band."""
     weights, u = np.asarray(density_weights(plan.problem)), np.asarray(plan.problem.freqs)
     half = np.array(plan.space.modes(plan.space.shape)) / 2
     live = np.asarray(plan.problem.unflagged) & np.all(np.abs(u) <= half, axis=1)
-    spare = np.flatnonzero(live & (weights < _SPARE))
-    share = weights[spare].sum() / weights[live].sum()
-    if len(spare) < _LEAST or share < 0.5:
+    close = np.flatnonzero(live & (weights < _SPARE))
+    # In 1D they go at equal steps, so that no gap is wide.
+    rng = np.random.default_rng(0)
+    close = close[np.argsort(u[close, 0])] if u.shape[1] == 1 else rng.permutation(close)
+    held = np.zeros((folds, len(u)), bool)
+    held[np.arange(len(close)) % folds, close] = True
+    return held, weights[close].sum() / weights[live].sum()
+
+
+def deal(plan: Plan) -> tuple[Bool[np.ndarray, "F M"], Bool[np.ndarray, "G M"]]:
+    """Folds to train on, and folds to report on, which are not neighbours."""
+    held, share = spare(plan, _FOLDS)
+    if held.sum() < _LEAST or share < 0.5:
         raise ValueError(
-            f"held-out samples cannot be predicted here: {len(spare)} samples, which cover "
+            f"held-out samples cannot be predicted here: {held.sum()} samples, which cover "
             f"{share:.0%} of the sampled band, are closer than {_SPARE} of the Nyquist spacing, "
             f"and it takes {_LEAST} that cover half of it; tune on example signals instead"
         )
-    # In 1D every eighth goes, so that no gap is wide. The folds to report on are not neighbours.
-    rng = np.random.default_rng(0)
-    spare = spare[np.argsort(u[spare, 0])] if u.shape[1] == 1 else rng.permutation(spare)
-    held = np.zeros((_FOLDS, len(u)), bool)
-    held[3 * np.arange(len(spare)) % _FOLDS, spare] = True
+    held = held[3 * np.arange(_FOLDS) % _FOLDS]
     return held[: training_count(_FOLDS)], held[training_count(_FOLDS) :]
 
 

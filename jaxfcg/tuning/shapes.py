@@ -10,7 +10,7 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
-from jaxfcg import planning, windows
+from jaxfcg import planning, registry, windows
 from jaxfcg.core import checks
 from jaxfcg.methods import Banded, Frame, Gridding
 from jaxfcg.planning import Plan
@@ -22,12 +22,7 @@ from jaxfcg.tuning.examples import Examples, Signals, concrete, mean_error, repl
 from jaxfcg.tuning.report import Tuned
 from jaxfcg.windows import Window
 
-KINDS: dict[str, type[Window]] = {
-    "exponential": windows.Exponential,
-    "gaussian": windows.Gaussian,
-    "kaiser-bessel": windows.KaiserBessel,
-    "free-form": windows.FreeForm,
-}
+KINDS = registry.spelled("window")
 
 _CLEAR_GAIN = 0.2
 

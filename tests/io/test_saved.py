@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 import zipfile
+from itertools import chain
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from places import DATA
 
 import jaxfcg as fcg
-from jaxfcg import windows
+from jaxfcg import registry, windows
 from jaxfcg.io import saved, trees
 
 V1 = DATA / "plan-v1.plan"
@@ -38,7 +39,7 @@ PLANS = {
         f"{name} in 2D": lambda kind=kind: fcg.plan(
             PLANE, (16, 16), kind(), sign=1, sample_weights=FLAGS, dtype=np.float32
         )
-        for name, kind in trees.kinds("method").items()
+        for name, kind in registry.spelled("method").items()
     },
 }
 
@@ -76,7 +77,7 @@ def test_tables_and_definition_each_give_the_plan_back(tmp_path, monkeypatch, na
         assert_allclose(x, y, rtol=1e-13)
 
 
-@pytest.mark.parametrize("kind", trees.kinds("window").values())
+@pytest.mark.parametrize("kind", registry.spelled("window").values())
 def test_every_window_is_described(kind):
     described = trees.describe("window", kind(), arrays := {})
     same_tree(trees.construct("window", json.loads(json.dumps(described)), arrays.get), kind())
@@ -131,8 +132,24 @@ VERSION_1 = {
 
 @pytest.mark.parametrize("name", VERSION_1)
 def test_the_arguments_that_old_files_hold_are_still_taken(name):
-    kinds = {n: kind for part in trees.PARTS for n, kind in trees.kinds(part).items()}
-    assert set(VERSION_1[name].split()) <= {field.name for field in dataclasses.fields(kinds[name])}
+    kinds = {e.kind.__name__: e for entries in registry.PARTS.values() for e in entries}
+    assert kinds[name].first == VERSION_1[name]
+
+
+@pytest.mark.parametrize("entry", [*chain(*registry.PARTS.values())], ids=lambda e: e.kind.__name__)
+def test_the_registry_knows_every_argument(entry):
+    fields = {field.name for field in dataclasses.fields(entry.kind)}
+    assert fields == {*entry.first.split(), *entry.later}
+
+
+def test_a_later_option_is_stored_only_when_in_use(monkeypatch):
+    """As if `Frame` had gained `steps` after files were first written, which then meant 3."""
+    entry = registry.Entry(fcg.Frame, "ridge tolerance", {"steps": 3})
+    monkeypatch.setitem(registry.PARTS, "method", [entry])
+    old = {"kind": "Frame", "ridge": None, "tolerance": None}
+    assert trees.describe("method", fcg.Frame(steps=3), {}) == old
+    assert trees.construct("method", old, None) == fcg.Frame(steps=3)
+    assert trees.describe("method", fcg.Frame(), {}) == old | {"steps": None}
 
 
 def test_an_edited_definition_overrules_the_tables(tmp_path):

@@ -51,7 +51,7 @@ class Banded(Method):
     tolerance: float | None = static(default=None)  # type: ignore[misc]
 
     def __post_init__(self) -> None:
-        self._normalise(
+        self.normalise(
             r=checks.count("r", self.r),
             weighted=bool(self.weighted),
             ridge=checks.scalar("ridge", self.ridge, least=0),

@@ -53,12 +53,12 @@ class Local(Method):
     tolerance: float | None = static(default=None)  # type: ignore[misc]
 
     def __post_init__(self) -> None:
-        self._normalise(
+        self.normalise(
             neighbours=checks.count("neighbours", self.neighbours),
             tolerance=check_tolerance(self.tolerance),
         )
         if self.ridge is not None:
-            self._normalise(ridge=checks.scalar("ridge", self.ridge, least=0))
+            self.normalise(ridge=checks.scalar("ridge", self.ridge, least=0))
 
     def choose_window(self, given: Window | None, space: Space, samples: int) -> Window:
         if given is not None:

@@ -1,0 +1,67 @@
+"""Objects by name: a built-in one, or FILE.py:NAME for the user's own."""
+
+import functools
+import re
+import runpy
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from jaxfcg import registry
+
+METHODS, WINDOWS = registry.spelled("method"), registry.spelled("window")
+_WORDS = {"true": True, "yes": True, "false": False, "no": False, "none": None}
+
+
+def listed(known: Mapping[str, Any]) -> str:
+    """For help and errors."""
+    return f"{', '.join(known)}, or FILE.py:NAME"
+
+
+def look_up(option: str, text: str, known: Mapping[str, Any]) -> tuple[Any, list[str]]:
+    """What `text` begins by naming, and its further parts between colons."""
+    if own := re.fullmatch(r"(.+?\.py):(\w+)((?::.*)?)", text):
+        defined = _defined(Path(own[1]).resolve(), Path(own[1]).stat().st_mtime_ns)
+        if own[2] not in defined:
+            raise ValueError(f"{own[1]} does not define '{own[2]}'")
+        return defined[own[2]], own[3].split(":")[1:]
+    name, *parts = text.split(":")
+    if (key := name.lower().replace("_", "-")) not in known:
+        raise ValueError(f"--{option} must be one of {listed(known)}; got '{name}'")
+    return known[key], parts
+
+
+def make(option: str, text: str, known: Mapping[str, Any], **settings: Any) -> Any:
+    """The object named. A class takes arguments after colons, as in banded:3:weighted=no."""
+    found, parts = look_up(option, text, known)
+    fields = getattr(found, "__dataclass_fields__", {})
+    for field, part in zip([*fields, *[""] * len(parts)], parts, strict=False):
+        key, _, word = part.lower().rpartition("=")
+        if (key := key or field) not in fields or not word:
+            raise ValueError(
+                f"the options of {text.removesuffix(':'.join(['', *parts]))} are "
+                f"{', '.join(fields) or 'none'}, each given as :NAME=VALUE; got '{text}'"
+            )
+        settings[key] = value(word)
+        if isinstance(fields[key].default, bool) and settings[key] not in (True, False):
+            raise ValueError(f"{key} must be yes or no; got '{word}'")
+        if isinstance(fields[key].default, float) and isinstance(settings[key], str):
+            raise ValueError(f"--{option} takes a number for {key}; got '{text}'")
+    if isinstance(found, type):
+        return found(**settings)
+    return found.replace(**settings) if settings else found
+
+
+def value(text: str) -> Any:
+    """A number, a truth value or a word."""
+    for convert in (int, float):
+        try:
+            return convert(text)
+        except ValueError:
+            continue
+    return _WORDS.get(text.lower(), text.lower().replace("-", "_"))
+
+
+@functools.cache
+def _defined(path: Path, modified: int) -> dict[str, Any]:
+    return runpy.run_path(str(path))

@@ -1,0 +1,67 @@
+"""The built-in spaces, methods and windows by name, and which of their arguments files hold.
+
+Saved plans, study folders and the command line all go by this list.
+"""
+
+import dataclasses
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxfcg import methods, spaces, windows
+
+
+class Entry(NamedTuple):
+    """A class, as files know it. Once released, an entry only ever gains items in `later`.
+
+    Attributes:
+        first: The arguments that every file holds, in order.
+        later: Each argument added since, and the value that a file without it stands for.
+    """
+
+    kind: type
+    first: str
+    later: dict[str, Any] = {}  # noqa: RUF012
+
+
+PARTS: dict[str, list[Entry]] = {
+    "space": [
+        Entry(spaces.Interval, "m bounds size"),
+        Entry(spaces.Grid, "shape fov centre carrier support"),
+    ],
+    "method": [
+        Entry(methods.Frame, "ridge steps tolerance"),
+        Entry(methods.Gridding, "weights q oversampling filter tolerance"),
+        Entry(methods.Banded, "r weighted ridge tolerance"),
+        Entry(methods.Local, "neighbours ridge tolerance"),
+    ],
+    "window": [
+        Entry(windows.Exponential, "a"),
+        Entry(windows.Gaussian, "sigma"),
+        Entry(windows.KaiserBessel, "beta q"),
+        Entry(windows.FreeForm, "coefficients"),
+    ],
+}
+
+
+def spelled(part: str) -> dict[str, Any]:
+    """The classes of a part by the names that options give them, such as "kaiser-bessel"."""
+    return {re.sub(r"\B([A-Z])", r"-\1", e.kind.__name__).lower(): e.kind for e in PARTS[part]}
+
+
+def entry(kind: type) -> Entry | None:
+    """None for a class of the user's own."""
+    return next((e for entries in PARTS.values() for e in entries if e.kind is kind), None)
+
+
+def stored(value: Any) -> dict[str, Any]:
+    """The arguments that a file holds of an object: no later one unless it is in use."""
+    defaults: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(value)}
+    _, first, later = entry(type(value)) or Entry(type(value), " ".join(defaults))
+    used = [
+        name
+        for name, implied in (defaults | later).items()
+        if name not in first.split() and not np.array_equal(getattr(value, name), implied)
+    ]
+    return {name: getattr(value, name) for name in (*first.split(), *used)}
