@@ -58,7 +58,13 @@ class Frame(Method):
         if isinstance(operator, Dense) and self.steps is None:
             return _factor(operator, weights, trust, penalty, ridge)
         normal = _Normal(operator.gram(weights), penalty, ridge, published)
-        return _Iterative(operator, weights, normal, problem.freqs, self.steps, problem.tolerance)
+        lookout = None
+        if self.steps is None and self.ridge is None:
+            shape, on_pixels = operator.basis.series.shape, problem.space.periodic
+            lookout = Lookout.of(problem.freqs, weights, shape, on_pixels)
+            if not (checks.is_traced(lookout) or lookout.holes):
+                lookout = None  # which spares a second of compilation
+        return _Iterative(operator, weights, normal, lookout, self.steps, problem.tolerance)
 
 
 @jax.jit
@@ -136,7 +142,7 @@ class _Iterative(Solver):
     """By conjugate gradients."""
 
     normal: _Normal
-    freqs: Float[Array, "M d"]
+    lookout: Lookout | None
     steps: int | None = static()
     tolerance: float = static()
 
@@ -151,9 +157,8 @@ class _Iterative(Solver):
             x, steps = converged.to_convergence(normal, b, self.tolerance, normal.ridge == 0)
         else:
             energy = inner(y, self.weights * y)
-            misfit, on_pixels = Partial(_misfit, self, y), self.series.space.periodic
-            lookout = Lookout.of(misfit, self.freqs, self.weights, b.shape, on_pixels)
-            x, steps = iterative.until_stalled(normal, b, energy, lookout, self.tolerance)
+            ahead = None if self.lookout is None else (self.lookout, Partial(_misfit, self, y))
+            x, steps = iterative.until_stalled(normal, b, energy, ahead, self.tolerance)
         ridge = 0.0 if normal.ridge is None else normal.ridge
         # Iterations stop at once on NaN, and must not pass their zeros off as a result.
         scale = jnp.where(jnp.isfinite(b.sum()), scale, jnp.nan)

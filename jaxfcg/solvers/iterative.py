@@ -26,6 +26,9 @@ _LARGE = 1 << 18  # unknowns, above which it recomputes the first steps too
 _STALL = 0.05  # a step that removes less than this share of the squared residual is the last
 _SUDDEN = 1e-4  # a step that leaves this share of ‖gradient‖² has exhausted N's eigenvalues
 
+Ahead = tuple[Lookout, Callable[[Array], Array]] | None
+"""What `look_ahead` needs, or None to stop at the first stall."""
+
 
 def fixed_steps(normal: Normal, b: Array, steps: int, accuracy: float = 0.0) -> tuple[Array, Array]:
     """Take `steps` steps, or fewer if they solve the equations. Differentiated as written.
@@ -82,14 +85,14 @@ def _refined(normal: Normal, b: Array, end: State, solved: Array) -> Array:
 
 
 def until_stalled(
-    normal: Normal, b: Array, energy: Array, lookout: Lookout, accuracy: float
+    normal: Normal, b: Array, energy: Array, ahead: Ahead, accuracy: float
 ) -> tuple[Array, Array]:
     """Stop once the residual stops falling for good, which is where fitting noise begins.
 
     `energy` is the objective at x = 0 and `accuracy` that of N and b; both should be of order one
     or less. Derivatives are those of `fixed_steps` at the number of steps taken.
     """
-    return _until_stalled(normal, b, *lax.stop_gradient((energy, lookout)), accuracy)
+    return _until_stalled(normal, b, *lax.stop_gradient((energy, ahead)), accuracy)
 
 
 class _Watched(NamedTuple):
@@ -121,18 +124,18 @@ def _watch(normal: Normal, b: Array, energy: Array, accuracy: float) -> tuple[_W
 
 
 def _finish(
-    normal: Normal, b: Array, energy: Array, lookout: Lookout, accuracy: float, begun: Any = None
+    normal: Normal, b: Array, energy: Array, ahead: Ahead, accuracy: float, begun: Any = None
 ) -> tuple[Array, Array]:
     start, advance = _watch(normal, b, energy, accuracy)
     end = loops.while_loop(lambda watched: watched.going, advance, begun or start).state
-    return look_ahead(normal, end, lookout, energy, _MOST)
+    return (end.x, end.steps) if ahead is None else look_ahead(normal, end, *ahead, energy, _MOST)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(4,))
 def _until_stalled(
-    normal: Normal, b: Array, energy: Array, lookout: Lookout, accuracy: float
+    normal: Normal, b: Array, energy: Array, ahead: Ahead, accuracy: float
 ) -> tuple[Array, Array]:
-    return _finish(normal, b, energy, lookout, accuracy)
+    return _finish(normal, b, energy, ahead, accuracy)
 
 
 @partial(_until_stalled.defjvp, symbolic_zeros=True)
@@ -141,7 +144,7 @@ def _until_stalled_jvp(accuracy: float, primals: tuple, tangents: tuple) -> tupl
 
 
 def _in_stages(
-    accuracy: float, normal: Normal, b: Array, energy: Array, lookout: Lookout
+    accuracy: float, normal: Normal, b: Array, energy: Array, ahead: Ahead
 ) -> tuple[Array, Array]:
     """The same steps, in a form that reverse mode can differentiate."""
     start, advance = _watch(normal, b, energy, accuracy)
@@ -154,16 +157,17 @@ def _in_stages(
 
     head = repeated(cg.checkpoint(partial(if_needed, advance)), _HEAD)
     begun = (head if b.size <= _LARGE else jax.checkpoint(head))(start)
-    # Only hindsight tells which of the later steps are kept, so they are counted first.
-    fixed = lax.stop_gradient((normal, b, energy, lookout))
-    _, count = _finish(*fixed, accuracy, lax.stop_gradient(begun))
+    if ahead is not None:  # only hindsight tells which of the later steps are kept
+        fixed = lax.stop_gradient((normal, b, energy, ahead))
+        _, count = _finish(*fixed, accuracy, lax.stop_gradient(begun))
 
-    def replay(old: _Watched) -> _Watched:
-        state = cg.step(normal, old.state, old.going)
-        return _Watched(state, old.residual, state.steps < count)
+        def advance(old: _Watched) -> _Watched:
+            state = cg.step(normal, old.state, old.going)
+            return _Watched(state, old.residual, state.steps < count)
 
-    step = cg.checkpoint(partial(if_needed, replay))
+        begun = begun._replace(going=begun.state.steps < count)
+    step = cg.checkpoint(partial(if_needed, advance))
     block = jax.checkpoint(partial(if_needed, repeated(step, _BLOCK)))
     tail = jax.checkpoint(partial(if_needed, repeated(block, _BLOCKS)))
-    end = tail(begun._replace(going=begun.state.steps < count)).state
+    end = tail(begun).state
     return _refined(normal, b, end, _solved(end, start.state, accuracy)), end.steps

@@ -22,6 +22,7 @@ from jaxfcg.solvers.conjugate import Normal, State
 from jaxfcg.solvers.scaling import inner
 
 _SMOOTH = 0.6  # the roughness, relative to that of noise, below which steps are worth following
+_INNER = 0.65  # the share of the samples' reach that such steps keep within
 _SOLVED = 1e-4  # the share of ‖gradient‖² that is left once the steps have converged, not rested
 _PATIENCE = 12  # steps without progress
 _FUTILE = 3e-9  # a gain, relative to the data's energy, that pixels cannot be trusted to model
@@ -32,27 +33,32 @@ class Lookout(Pytree):
     """What tells progress from the fitting of noise.
 
     Attributes:
-        misfit: The objective at x. Subtracting the gains from it loses all below N's error.
+        holes: Whether a mode has no sample, among those that smooth steps are made of.
         noise: The `roughness` of what white noise in the samples becomes.
-        spare: Whether any samples lie closer than they must. If not, no hole can be filled.
         on_pixels: Whether x holds pixels, or else centred modes.
     """
 
-    misfit: Callable[[Array], Array]
+    holes: Bool[Array, ""]
     noise: Float[Array, ""]
-    spare: Bool[Array, ""]
     samples: int = static()
     on_pixels: bool = static()
 
     @classmethod
-    def of(
-        cls, misfit: Callable, freqs: Array, weights: Array, shape: tuple[int, ...], on_pixels: bool
-    ) -> Self:
+    @jax.jit(static_argnums=(0, 3, 4))
+    def of(cls, freqs: Array, weights: Array, shape: tuple[int, ...], on_pixels: bool) -> Self:
         """For samples with these density weights, and unknowns of this shape."""
-        each = _of_waves(freqs / np.array([shape], freqs.dtype))
-        volume = jnp.sum(weights)
-        spare = volume < 0.9 * jnp.count_nonzero(weights).astype(volume.dtype)
-        return cls(misfit, jnp.sum(weights * each) / volume, spare, len(freqs), on_pixels)
+        freqs, weights = lax.stop_gradient((freqs, weights))
+        sizes = np.array([shape], freqs.dtype)
+        nearest = jnp.clip(jnp.round(freqs) + sizes // 2, 0, sizes - 1).astype(np.int32)
+        covered = jnp.zeros(shape, weights.dtype).at[tuple(nearest.T)].add(weights)
+        reach = jnp.minimum(
+            jnp.max(jnp.abs(freqs), axis=0, initial=0, where=weights[:, None] > 0), sizes[0] / 2
+        )
+        modes = (np.arange(n, dtype=freqs.dtype) - n // 2 for n in shape)
+        squares = jnp.ix_(*((l / (r + 0.5)) ** 2 for l, r in zip(modes, reach, strict=True)))
+        holes = jnp.any((covered == 0) & (sum(squares) < _INNER**2))
+        noise = jnp.sum(weights * _of_waves(freqs / sizes)) / jnp.sum(weights)
+        return cls(holes, noise, len(freqs), on_pixels)
 
     def roughness(self, x: Array) -> Float[Array, ""]:
         """The energy of the differences between neighbouring points, over that for noise."""
@@ -85,11 +91,14 @@ class _Search(NamedTuple):
 
 
 def look_ahead(
-    normal: Normal, stalled: State, lookout: Lookout, energy: Array, most: int
+    normal: Normal, stalled: State, lookout: Lookout, misfit: Callable, energy: Array, most: int
 ) -> tuple[Array, Array]:
-    """The last estimate within `most` steps that noise does not account for, and its steps."""
+    """The last estimate within `most` steps that noise does not account for, and its steps.
+
+    `misfit` is the objective at x. Subtracting the gains from `energy` loses all below N's error.
+    """
     going = (
-        lookout.spare & (stalled.steps < most) & (lookout.roughness(stalled.direction) < _SMOOTH)
+        lookout.holes & (stalled.steps < most) & (lookout.roughness(stalled.direction) < _SMOOTH)
     )
 
     def advance(old: _Search) -> _Search:
@@ -106,7 +115,7 @@ def look_ahead(
         return _Search(state, kept, jnp.where(progress, 0, gain), going)
 
     def search() -> tuple[Array, Array]:
-        residual = lookout.misfit(stalled.x)
+        residual = misfit(stalled.x)
         kept = _Kept(stalled.x, stalled.steps, residual, stalled.size)
         start = _Search(stalled, kept, 0 * residual, going & (residual > _FUTILE * energy))
         return loops.while_loop(lambda search: search.going, advance, start).kept[:2]
