@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxfcg.io.formats import table, uvfits
+from jaxfcg.io.formats import table, text, uvfits
 from jaxfcg.io.guards import FileError, plain
-from jaxfcg.io.interpret import acquisitions, resolving, selection, visibilities
+from jaxfcg.io.interpret import acquisitions, parts, resolving, selection, tables, visibilities
 from jaxfcg.io.records import Acquisitions, Measurement, Named, Options, Samples
 from jaxfcg.io.targets import PathLike
 
@@ -98,13 +98,13 @@ def locate(path: PathLike) -> Path:
         raise IsADirectoryError(f"{path} is a folder; name the files in it")
     if not found.exists():
         raise FileNotFoundError(f"{path} does not exist; check the name and the folder")
-    parts = table.find(found, "read").parts(found)
-    for part in parts:
+    companions = every_part([found])
+    for part in companions:
         if not part.is_file():
             raise FileNotFoundError(f"{part} is missing or not a regular file; put it in place")
         if not part.stat().st_size:
             raise FileError(f"{part} is empty; copy or export it again")
-    return parts[0]
+    return companions[0]
 
 
 def locate_all(paths: Iterable[PathLike]) -> list[Path]:
@@ -126,10 +126,12 @@ def load(path: Path, options: Options, notes: list[str]) -> Contents:
                 return acquisitions.measurement(contents, options, notes)
             if isinstance(contents, uvfits.Visibilities):
                 return visibilities.measurement(contents, options, notes)
+            if isinstance(contents, text.Sheets):
+                contents = tables.arrays(contents, options, notes)
     except FileError as error:
         raise FileError(f"{path}: {plain(error)}") from error.__cause__
-    if isinstance(contents, list) and len(contents) == 1:
-        return [dataclasses.replace(contents[0], source=path.stem)]
+    if len(contents) == 1:
+        return [dataclasses.replace(parts.as_trajectory(contents[0]), source=path.stem)]
     return contents
 
 

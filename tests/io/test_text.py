@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from places import DATA
 
 import jaxfcg as fcg
-from jaxfcg.io.formats import text
+from jaxfcg.io.interpret import tables
 
 ROWS = np.random.default_rng(1).uniform(-4, 4, (12, 4)).round(3)
 K, Y = ROWS[:, :2], ROWS[:, 2] + 1j * ROWS[:, 3]
@@ -147,7 +147,7 @@ def written(header, *columns):
     "name", ["all quoted", "quoted decimal commas", "R's write.table", "R, with named rows"]
 )
 def test_quotes_and_row_names_take_the_fast_parser(read, monkeypatch, name):
-    monkeypatch.delattr(text._Rows, "_cell_by_cell")
+    monkeypatch.delattr(tables._Rows, "_cell_by_cell")
     assert_array_equal(read(VARIANTS[name]).data, Y)
 
 

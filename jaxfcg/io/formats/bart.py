@@ -29,10 +29,6 @@ def read(path: Path, options: Options, notes: list[str]) -> list[Named]:
             "that was written with it"
         )
     values = np.fromfile(values_path, _DTYPE).reshape(shape, order="F")
-    if shape[0] == 3 and not values.imag.any():
-        coordinates = values.real.copy(order="F")
-        axes = ("coordinate", *_AXES[1 : len(shape)])
-        return [Named(path.stem, coordinates, "cycles/fov", axes, "F")]
     return [Named(path.stem, values, "", _AXES[: len(shape)], "F")]
 
 

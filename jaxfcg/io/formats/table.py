@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from jaxfcg.io.formats import bart, fits, matlab, mrd, nifti, npy, png, text, uvfits, xlsx
-from jaxfcg.io.records import Acquisitions, Image, Measurement, Named, Options
+from jaxfcg.io.records import Acquisitions, Image, Named, Options
 from jaxfcg.io.targets import PathLike
 
-Contents = list[Named] | Measurement | Acquisitions | uvfits.Visibilities
+Contents = list[Named] | text.Sheets | Acquisitions | uvfits.Visibilities
 
 
 @dataclass(frozen=True)
@@ -16,8 +16,7 @@ class Format:
     """How to read or write files with these suffixes.
 
     Attributes:
-        read: Returns a file's arrays, or a measurement where the format says what each is.
-            Appends what it infers to the list that it is given.
+        read: Fetches what a file holds. Appends what it passes over to the list that it is given.
         write: Creates the file, and its companions beside it.
         check: Raises before any work is done if an image with this many axes cannot be written.
         parts: Every file that a path stands for.

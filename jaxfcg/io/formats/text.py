@@ -5,65 +5,47 @@ import codecs
 import csv
 import gzip
 import io
-import itertools
 import lzma
-import re
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from jaxfcg.io import names
-from jaxfcg.io.formats.sniff import Table, is_row, sniff
-from jaxfcg.io.guards import FileError, check_size, parsing, plain
-from jaxfcg.io.records import Image, Named, Options
+from jaxfcg.io.guards import FileError
+from jaxfcg.io.records import Image, Options
 
-PACKED: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+_PACKED: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 
 _BLOCK = 1 << 21
 _LONGEST_LINE = 1 << 17
-_TOTALS = r"(?:(?:grand |sub)?totals?|sum|mean|average)\b"
-_SUMMARY = re.compile(rf'\s*"?{_TOTALS}', re.IGNORECASE)
-_UNUSUAL_START = re.compile(rf'\n[ \t"]*(?:[#%/!]|{_TOTALS})')
 
 
-def read(path: Path, options: Options, notes: list[str]) -> list[Named]:
-    with parsing("text"), PACKED.get(path.suffix.lower(), open)(path, "rb") as file:
+Fetched = Generator[tuple[str, str, Iterator[list[str]]], None, None]
+
+
+class Sheets(NamedTuple):
+    """Tables that are still text. Each has a title, a place for messages, and blocks of lines.
+
+    They are fetched as they are used, so that a large file is never in memory as text.
+    """
+
+    kind: str
+    stem: str
+    sheets: Fetched
+
+
+def read(path: Path, options: Options, notes: list[str]) -> Sheets:
+    unpacked = path.with_suffix("") if path.suffix in _PACKED else path
+    return Sheets("text", unpacked.stem, _fetch(path))
+
+
+def _fetch(path: Path) -> Fetched:
+    with _PACKED.get(path.suffix.lower(), open)(path, "rb") as file:
         encoding = _encoding(file.read(1 << 16))
         file.seek(0)
         with io.TextIOWrapper(file, encoding, errors="replace") as decoded:
-            return columns(_blocks(decoded), path.name, options, notes)
-
-
-def columns(
-    blocks: Iterator[list[str]], where: str, options: Options, notes: list[str]
-) -> list[Named]:
-    """The columns of numbers in blocks of lines, or one array if they have no names."""
-    opening = next(blocks, [])
-    table = sniff(opening)
-    rows = _Rows(table)
-    for lines in itertools.chain([opening[table.start :]], blocks):
-        rows.add(lines)
-    skipped = f"; skipped {rows.skipped} line(s) of text or totals" if rows.skipped else ""
-    notes.append(f"{where}: {rows.count:,} rows, {table.dialect}{skipped}{table.remark}")
-
-    found = {index: np.concatenate(rows.parts.pop(index)) for index in list(rows.parts)}
-    faults = {index: f"{where}, {fault}" for index, fault in rows.faults.items()}
-    if table.labels is None and options.columns is None:
-        stem = Path(where.removesuffix(Path(where).suffix if where.endswith(tuple(PACKED)) else ""))
-        values = np.stack(list(found.values()), axis=1)
-        return [Named(stem.stem, values, fault=next(iter(faults.values()), ""), bare=True)]
-    labels = table.labels or []
-    if options.columns is not None:
-        unnamed = table.indexed and options.columns.count(",") == len(table.kinds) - 2
-        labels = names.columns("-," * unnamed + options.columns, len(table.kinds))
-    named = []
-    for index, values in found.items():
-        name, unit = names.split_unit(labels[index] or f"column {index + 1}")
-        if name != "-":
-            named.append(Named(name, values, unit, fault=faults.get(index, "")))
-    return named
+            yield "", path.name, _blocks(decoded)
 
 
 def _encoding(start: bytes) -> str:
@@ -89,83 +71,6 @@ def _blocks(file: IO[str]) -> Iterator[list[str]]:
         if max(map(len, lines)) > _LONGEST_LINE:
             raise FileError(f"has a line of over {_LONGEST_LINE:,} characters; put a sample a row")
         yield lines
-
-
-class _Rows:
-    """Gathers columns of numbers, block by block. An unreadable cell becomes NaN and a fault."""
-
-    def __init__(self, table: Table) -> None:
-        self.table, self.line = table, table.start + 1
-        self.count = self.skipped = self.bytes = 0
-        self.faults: dict[int, str] = {}
-        self.parts: dict[int, list[np.ndarray]] = {
-            index: [] for index, kind in enumerate(table.kinds) if kind is not str
-        }
-
-    def add(self, lines: list[str]) -> None:
-        columns = self._plain(lines) or self._cell_by_cell(lines)
-        for part, column in zip(self.parts.values(), columns, strict=True):
-            part.append(column)
-            self.bytes += column.nbytes
-        check_size("the table", self.bytes)
-        self.line, self.count = self.line + len(lines), self.count + len(columns[0])
-
-    def _plain(self, lines: list[str]) -> list[np.ndarray] | None:
-        """NumPy's parser, which is ten times faster, if the block holds nothing unusual."""
-        dialect, kinds = self.table.dialect, self.table.kinds
-        if kinds[0] is str:  # NumPy would pass a comment or a total as a row's name
-            odd = _UNUSUAL_START.search("\n" + "\n".join(lines).lower())
-            lines = list(filter(is_row, lines)) if odd else lines
-            if odd and any(map(_SUMMARY.match, lines)):
-                return None
-        delimiter = dialect.delimiter
-        if dialect.decimal_comma:
-            text = "\n".join(lines)
-            if delimiter == ",":  # so that the cells are quoted
-                text, delimiter = text.replace('","', '";"'), ";"
-            lines = dialect.with_points(text).split("\n")
-        dtype = [(str(i), "U1" if kind is str else kind) for i, kind in enumerate(kinds)]
-        try:
-            rows = np.loadtxt(lines, dtype, None, delimiter, ndmin=1, quotechar='"')
-        except ValueError:
-            return None
-        if len(rows) < len(lines) and len(rows) < sum(map(bool, map(str.strip, lines))):
-            return None  # a stray quotation mark joined lines
-        columns = [rows[str(index)].copy() for index in self.parts]
-        return columns if all(np.isfinite(column).all() for column in columns) else None
-
-    def _cell_by_cell(self, lines: list[str]) -> list[np.ndarray]:
-        dialect, width = self.table.dialect, len(self.table.kinds)
-        columns: list[list[complex]] = [[] for _ in self.parts]
-        for number, line in enumerate(lines, self.line):
-            if not is_row(line):
-                continue
-            cells = dialect.split(line)
-            values = [dialect.number(cells[i]) if i < len(cells) else None for i in self.parts]
-            if self._is_remark(cells, values):
-                self.skipped += 1
-                continue
-            if len(cells) > width or (len(cells) < width and dialect.delimiter is None):
-                raise FileError(
-                    f"line {number}, '{plain(line, 60)}', has {len(cells)} cells where the table "
-                    f"has {width} columns, {dialect}; mend the line, or start it with #"
-                )
-            for index, column, value in zip(self.parts, columns, values, strict=True):
-                column.append(np.nan if value is None else value)
-                if (value is None or value - value != 0) and index not in self.faults:
-                    cell = plain(cells[index], 40) if index < len(cells) else ""
-                    found = f"holds '{cell}', which is not a finite number" if cell else "is empty"
-                    self.faults[index] = f"line {number}, column {index + 1} {found}"
-        return [np.array(column) for column in columns]
-
-    def _is_remark(self, cells: list[str], values: list[complex | None]) -> bool:
-        """Whether a line is a total, a repeated header or prose, as opposed to a damaged row."""
-        if not cells or _SUMMARY.match(cells[0]):
-            return True
-        if any(value is not None for value in values):
-            return False
-        prose = len(cells) == 1 < len(self.table.kinds) and cells[0][0].isalpha()
-        return prose or cells == self.table.labels or not any(map(str.isdigit, "".join(cells)))
 
 
 def check(ndim: int) -> None:

@@ -24,6 +24,14 @@ def role(array: Named) -> tuple[str | None, int]:
     return found if found[0] or not array.source else names.role(array.source)
 
 
+def as_trajectory(array: Named) -> Named:
+    """BART reserves axes and holds only complex numbers. Real ones in threes are a trajectory."""
+    if not array.axes or len(array.values) != 3 or array.values.imag.any():
+        return array
+    axes = ("coordinate", *array.axes[1:])
+    return replace(array, values=array.values.real.copy(order="F"), unit="cycles/fov", axes=axes)
+
+
 def split_table(table: Named, option: str | None, notes: list[str]) -> list[Named]:
     """The columns of a lone table of numbers, under the user's names or those that must hold."""
     values = table.values

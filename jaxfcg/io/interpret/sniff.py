@@ -5,19 +5,12 @@ from collections import Counter
 from dataclasses import dataclass
 
 from jaxfcg.io import names
-from jaxfcg.io.formats.cells import COMMENTS, DELIMITERS, Dialect
 from jaxfcg.io.guards import FileError, plain
+from jaxfcg.io.interpret.cells import COMMENTS, DELIMITERS, Dialect
 
 _MAX_COLUMNS = 4096
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 300, 50_000
 _SPREADSHEET_ERROR = re.compile(r'"?#(?:N/A|[A-Z/0]{3,6}[!?]|#+(?="?[,;\t|]))"?(?:[,;|\s]|$)')
-
-
-class NoNumbersError(FileError):
-    """There is no table in the text."""
-
-    def __init__(self) -> None:
-        super().__init__("has no rows of numbers; a table needs one sample a row")
 
 
 @dataclass(frozen=True)
@@ -48,8 +41,8 @@ def is_row(line: str) -> bool:
     return bool(text.strip(',;|"\t \x1a'))
 
 
-def sniff(lines: list[str]) -> Table:
-    """Describe the table that begins in these lines."""
+def sniff(lines: list[str]) -> Table | None:
+    """Describe the table that begins in these lines, if any does."""
     sample, size = {}, 0
     for index, line in enumerate(lines):
         if is_row(line):
@@ -60,7 +53,7 @@ def sniff(lines: list[str]) -> Table:
     rows = {index: dialect.split(line) for index, line in sample.items()}
     counts = {i: sum(dialect.number(c) is not None for c in row) for i, row in rows.items()}
     if not any(counts.values()):
-        raise NoNumbersError
+        return None
     # Of equally common forms the later wins, since titles come first.
     forms = Counter((len(rows[i]), counts[i]) for i in reversed(rows) if counts[i])
     width, numbers = forms.most_common(1)[0][0]
