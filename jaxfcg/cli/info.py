@@ -10,6 +10,7 @@ from jaxfcg import plots
 from jaxfcg.cli.options import Inputs, say
 from jaxfcg.io import reading, saved
 from jaxfcg.io.guards import plain
+from jaxfcg.io.interpret import resolving
 from jaxfcg.io.interpret.parts import role
 from jaxfcg.io.records import Measurement, Named
 
@@ -34,7 +35,7 @@ def command(
     contents = [reading.load(path, options, notes) for path in files]
     for path, content in zip(files, contents, strict=True):
         print(plain(f"{path} ({path.stat().st_size:,} bytes)"))
-        arrays = _arrays(content)
+        arrays = reading.arrays_in(content)
         say(f"  {plain(_describe(array))}" for array in arrays[:_MOST_LISTED])
         if len(arrays) > _MOST_LISTED:
             print(f"  and {len(arrays) - _MOST_LISTED} more")
@@ -42,7 +43,7 @@ def command(
     found, fault = None, None
     try:
         found = reading.measure(contents, options, notes, need_data=False)
-        reading.resolve(found, options, notes, files)
+        resolving.resolve(found, options, notes)
     except ValueError as error:
         if found is None and out is not None:
             raise
@@ -74,13 +75,6 @@ def _plot(found: Measurement, files: list[Path], out: Path | None) -> None:
     title = ", ".join(path.name for path in files)
     plots.save(samples_figure(found.freqs, found.data, found.weights, found.separate, title), out)
     print(f"wrote {out}")
-
-
-def _arrays(content: list[Named] | Measurement) -> list[Named]:
-    if not isinstance(content, Measurement):
-        return content
-    arrays = [Named("freqs", content.freqs, content.units or ""), Named("data", content.data)]
-    return arrays + ([] if content.weights is None else [Named("weights", content.weights)])
 
 
 def _describe(array: Named) -> str:

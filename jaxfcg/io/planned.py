@@ -44,8 +44,8 @@ def read_for(opened: Opened, paths: Iterable[PathLike], options: Options) -> Sam
         space = space.replace(shape=kept, fov=np.multiply(space.fov, kept) / space.shape)
     real, shape = bool(reading.get("real")), plan.sample_shape
     freqs = np.asarray(plan.freqs).reshape(*shape, space.ndim)
-    weights = None if plan.sample_weights is None else np.asarray(plan.sample_weights)
     measured = slice(shape[0] // 2 if real else None)  # the rest are mirror images
+    weights = None if plan.sample_weights is None else np.asarray(plan.sample_weights)[measured]
     units = options.units or reading.get("units")
     options = dataclasses.replace(options, shape=space.shape, units=units, real=real)
 
@@ -57,23 +57,22 @@ def read_for(opened: Opened, paths: Iterable[PathLike], options: Options) -> Sam
     scale = np.ones(1)
     if not np.may_share_memory(found.freqs, known):
         scale, unit = conversion(found.unit(options), unit, space.shape, space.fov)
-        _check_frequencies(found, scale, known, None if weights is None else weights[measured])
+        _check_frequencies(found, scale, known, weights)
     if found.weights is None or (options.weights or "").lower() == "none":
-        layout = found.freqs.shape[:-1]
-        found.weights = None if weights is None else weights[measured].reshape(layout)
+        found.weights = weights
     else:
+        found.weights = found.weights.reshape(known.shape[:-1])
         if reading.get("crop") and weights is not None:
-            found.weights = found.weights.reshape(known.shape[:-1]) * (weights[measured] > 0)
-        _check_weights(found.weights, None if weights is None else weights[measured])
+            found.weights = found.weights * (weights > 0)
+        _check_weights(found.weights, weights)
     _compare(found, plan.sign, space, unit)
 
     # From here on the samples are in the plan's layout, in which the mirror images follow them.
     found.freqs, found.sign = known, plan.sign
     found.data = found.data.reshape(*found.data.shape[: len(found.axes)], *known.shape[:-1])
-    found.weights = None if found.weights is None else found.weights.reshape(known.shape[:-1])
-    samples = resolving.resolve(found, options, notes, every_part(files), (space, 1, unit))
+    samples = resolving.resolve(found, options, notes, (space, 1, unit))
     domain: Any = None if space is plan.space else plan.space
-    return dataclasses.replace(samples, domain=domain)
+    return dataclasses.replace(samples, files=every_part(files), domain=domain)
 
 
 def _compare(found: Measurement, sign: int, space: Any, unit: str | None) -> None:

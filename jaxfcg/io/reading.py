@@ -63,11 +63,16 @@ def read_arrays(path: PathLike) -> dict[str, np.ndarray]:
 
     ISMRMRD and UVFITS files give "freqs", "data" and, if they have any, "weights".
     """
-    contents = load(locate(path), Options(), [])
-    if isinstance(contents, Measurement):
-        found = {"freqs": contents.freqs, "data": contents.data, "weights": contents.weights}
-        return {name: values for name, values in found.items() if values is not None}
-    return {a.name: a.values for a in contents if a.values.size or not a.fault}
+    found = arrays_in(load(locate(path), Options(), []))
+    return {a.name: a.values for a in found if a.values.size or not a.fault}
+
+
+def arrays_in(contents: Contents) -> list[Named]:
+    """What a file holds, as arrays with names."""
+    if not isinstance(contents, Measurement):
+        return contents
+    arrays = [Named("freqs", contents.freqs, contents.units or ""), Named("data", contents.data)]
+    return arrays + ([] if contents.weights is None else [Named("weights", contents.weights)])
 
 
 def read_samples(paths: Iterable[PathLike], options: Options, need_data: bool = True) -> Samples:
@@ -76,12 +81,7 @@ def read_samples(paths: Iterable[PathLike], options: Options, need_data: bool = 
     files = locate_all(paths)
     # No name is kept for the files' arrays, so that they are freed as soon as they are joined.
     found = measure([load(path, options, notes) for path in files], options, notes, need_data)
-    return resolve(found, options, notes, files)
-
-
-def resolve(found: Measurement, options: Options, notes: list[str], files: list[Path]) -> Samples:
-    """Give a measurement from `files` its space."""
-    return resolving.resolve(found, options, notes, every_part(files))
+    return dataclasses.replace(resolving.resolve(found, options, notes), files=every_part(files))
 
 
 def every_part(files: Iterable[Path]) -> tuple[Path, ...]:
@@ -143,11 +143,7 @@ def measure(
     known: np.ndarray | None = None,
 ) -> Measurement:
     """The one measurement that these files' contents make up."""
-    arrays: list[Named] = []
-    for item in contents:
-        if not isinstance(item, Measurement):
-            arrays += item
-            continue
+    if item := next((item for item in contents if isinstance(item, Measurement)), None):
         if len(contents) > 1:
             raise FileError("an ISMRMRD or UVFITS file is a whole measurement; give it alone")
         unweighted = (options.weights or "none").lower() == "none"
@@ -160,6 +156,7 @@ def measure(
         if options.weights is not None and item.weights is not None:
             item.weights = (item.weights > 0).astype(float)
         return item
+    arrays = [array for held in contents for array in arrays_in(held)]
     with np.errstate(all="ignore"):
         before = len(notes)
         try:

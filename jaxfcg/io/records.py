@@ -144,6 +144,7 @@ class Measurement:
     length: str | None = None
     extent: np.ndarray | None = None
     pose: Pose | None = None
+    real: bool = False
 
     def unit(self, options: Options) -> Frequency:
         """The unit of `freqs`."""
@@ -225,10 +226,7 @@ class Image:
     @property
     def origin(self) -> np.ndarray:
         """The position of the first point."""
-        before = np.array(self.space.shape) / 2
-        if isinstance(self.space, Grid):
-            before = np.floor(before)
-        return np.asarray(self.space.centre, float) - before * self.step
+        return np.array([s[0] for s in self.space.axes]) * self.space.fov + self.space.centre
 
     def coordinates(self, axis: int) -> np.ndarray:
         """The positions of the points along one axis."""

@@ -38,7 +38,8 @@ def write(path: PathLike, values: ArrayLike, like: Samples | Grid | Interval) ->
     """
     if not isinstance(like, Samples | Grid | Interval):
         raise TypeError(f"like must be a Grid, an Interval or what read returned, got {like!r}")
-    space = like.space if isinstance(like, Samples) else like
+    like = like if isinstance(like, Samples) else Samples(np.empty(0), np.empty(0), like)
+    space = like.space
     array = np.asarray(checks.numbers("values", values))
     array = array if array.dtype.kind in "fc" else array.astype(float)
     if array.shape[-space.ndim :] != tuple(space.shape) or not array.size:
@@ -46,16 +47,12 @@ def write(path: PathLike, values: ArrayLike, like: Samples | Grid | Interval) ->
     checks.finite("values", array)
     batch = array.ndim - space.ndim
     axes: tuple[str, ...] = ("coil",) if batch == 1 else ("batch",) * batch
-    if isinstance(like, Samples):
-        array = array.real if like.real and table.find(path, "write").real else array
-        combined = tuple(name for name in like.axes if name != "coil")
-        axes = next(names for names in (like.axes, combined, axes) if len(names) == batch)
-        image = Image(array, space, axes, like.unit, like.thickness, like.sky, like.pose)
-        inputs = like.files
-    else:
-        image, inputs = Image(array, space, axes), ()
+    combined = tuple(name for name in like.axes if name != "coil")
+    axes = next(names for names in (like.axes, combined, axes) if len(names) == batch)
 
-    found = check_output(path, space.ndim, inputs)
+    found = check_output(path, space.ndim, like.files)
+    array = array.real if like.real and found.real else array
+    image = Image(array, space, axes, like.unit, like.thickness, like.sky, like.pose)
     assert found.write is not None
     with ExitStack() as stack:
         first, *others = (stack.enter_context(atomic(part)) for part in found.parts(Path(path)))

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from places import DATA
 
 import jaxfcg as fcg
+from jaxfcg.io.formats import text
 from jaxfcg.io.interpret import tables
 
 ROWS = np.random.default_rng(1).uniform(-4, 4, (12, 4)).round(3)

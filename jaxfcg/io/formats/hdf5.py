@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxfcg.io import names
 from jaxfcg.io.guards import FileError, check_size
-from jaxfcg.io.records import Options
+from jaxfcg.io.records import Named, Options
 
 _MAX_DEPTH = 8
 
@@ -42,42 +42,32 @@ def check_stored(name: str, dataset: Any, file_size: int) -> None:
     check_size(name, math.prod(dataset.shape) * dataset.dtype.itemsize, held)
 
 
-def usable(
-    found: list[tuple[str, Any]], file_size: int, options: Options, notes: list[str]
-) -> list[tuple[str, Any]]:
-    """The datasets, less those that cannot be loaded and that no name or option asks for."""
+def arrays(found: dict[str, Any], size: int, options: Options, notes: list[str]) -> list[Named]:
+    """The datasets of numbers, less those that cannot be loaded and that nothing asks for."""
     asked = ",".join(filter(None, (options.freqs, options.data, options.weights))).split(",")
-    kept = []
-    for name, dataset in found:
+    kept = {name: dataset for name, dataset in found.items() if is_numeric(dataset)}
+    for name, dataset in list(kept.items()):
         try:
-            if dataset.shape is not None and _is_numeric(dataset.dtype):
-                check_stored(name, dataset, file_size)
-            kept.append((name, dataset))
+            check_stored(name, dataset, size)
         except FileError:
             role = names.role(name)[0]
             wanted = role not in (None, "density") and not getattr(options, role or "", None)
             if wanted or names.key(name) in map(names.key, asked) or len(found) == 1:
                 raise
             notes.append(f"not loaded: {name} {dataset.shape}, which is unwritten or too large")
-    return kept
+            del kept[name]
+    check_size("the file", sum(dataset.nbytes for dataset in kept.values()))
+    return [Named(name, numbers(dataset)) for name, dataset in kept.items()]
 
 
-def numeric(found: list[tuple[str, Any]], file_size: int) -> dict[str, np.ndarray]:
-    """Read those of the datasets that hold numbers, complex ones as pairs of fields included."""
-    found = [(name, d) for name, d in found if d.shape is not None and _is_numeric(d.dtype)]
-    for name, dataset in found:
-        check_stored(name, dataset, file_size)
-    check_size("the file", sum(dataset.nbytes for _, dataset in found))
-    return {name: _values(dataset) for name, dataset in found}
+def is_numeric(dataset: Any) -> bool:
+    """Whether a dataset holds numbers, complex ones as pairs of fields included."""
+    dtype = dataset.dtype
+    paired = set(dtype.names or ()) == {"real", "imag"} and dtype["real"].kind in "iuf"
+    return dataset.shape is not None and (paired or dtype.kind in "biufc")
 
 
-def _is_numeric(dtype: np.dtype) -> bool:
-    if dtype.names:
-        return set(dtype.names) == {"real", "imag"} and dtype["real"].kind in "iuf"
-    return dtype.kind in "biufc"
-
-
-def _values(dataset: Any) -> np.ndarray:
+def numbers(dataset: Any) -> np.ndarray:
     if not dataset.dtype.names:
         return np.asarray(dataset[()])
     values = np.empty(dataset.shape, np.result_type(dataset.dtype["real"], np.complex64))

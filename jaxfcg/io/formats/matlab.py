@@ -82,8 +82,7 @@ def _read_hdf5(path: Path) -> list[Named]:
         if h5py.check_ref_dtype(item.dtype):
             inner = np.frompyfunc(lambda to: fetch(name, file[to], depth + 1), 1, 1)
             return inner(item[()].T)
-        found = hdf5.numeric([(name, item)], size) if kind in _NUMERIC else {}
-        return found[name].T if found else None
+        return hdf5.numbers(item).T if kind in _NUMERIC and hdf5.is_numeric(item) else None
 
     size = path.stat().st_size
     with h5py.File(path, "r") as file:

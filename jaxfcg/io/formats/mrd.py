@@ -37,8 +37,7 @@ def read(path: Path, options: Options, notes: list[str]) -> list[Named] | Acquis
         found = dict(hdf5.datasets(file))
         scans = [name for name, d in found.items() if {"head", "traj"} <= set(d.dtype.names or ())]
         if not scans:
-            usable = hdf5.usable(list(found.items()), size, options, notes)
-            return [Named(*pair) for pair in hdf5.numeric(usable, size).items()]
+            return hdf5.arrays(found, size, options, notes)
         name = _chosen(scans, options.group, notes)
         xml = found.get(name.removesuffix("data") + "xml")
         if xml is None:

@@ -21,7 +21,7 @@ _TRAJECTORY_UNITS = (  # the more usual first
 
 def settle(
     found: Measurement, options: Options, notes: list[str], unit: str | None = None
-) -> tuple[Measurement, bool]:
+) -> Measurement:
     """The measurement with its dimension, sign and sky decided, and whether its image is real.
 
     `unit` is that of a space which is already fixed.
@@ -39,8 +39,8 @@ def settle(
     sign = first(options.sign, found.sign, -1 if sky is None else 1)
     if np.size(sign) != 1 or np.ravel(sign)[0] not in (1, -1):
         raise FileError(f"the sign must be -1 or +1, got {sign}; give it with --sign")
-    settled = replace(found, freqs=freqs, sign=int(np.ravel(sign)[0].real), sky=sky)
-    return settled, first(options.real, sky is not None)
+    real = first(options.real, sky is not None)
+    return replace(found, freqs=freqs, sign=int(np.ravel(sign)[0].real), sky=sky, real=real)
 
 
 def _axes_asked(options: Options) -> int:

@@ -13,17 +13,13 @@ from jaxfcg.spaces import Grid, Interval, band
 _MOST_PIXELS_A_SAMPLE = 300  # beyond this, a shape inferred from the frequencies is a misreading
 _WIDEST = 4  # a domain of more fields of view than this costs too much for the pixels that are kept
 
+Placed = tuple[Grid | Interval, Any, str | None]
+"""A space, the factors that bring frequencies to cycles per its unit, and that unit's name."""
 
-def space_for(
-    freqs: np.ndarray,
-    used: np.ndarray | None,
-    found: Measurement,
-    options: Options,
-    real: bool,
-    notes: list[str],
-) -> tuple[Grid | Interval, Any, str | None]:
-    """The space, the factors that bring `freqs` to cycles per its unit, and that unit's name."""
-    ndim = freqs.shape[-1]
+
+def space_for(found: Measurement, options: Options, notes: list[str]) -> Placed:
+    """An interval or a grid, whichever the options and the file speak of."""
+    ndim = found.freqs.shape[-1]
     gridded = first(options.fov, options.centre, options.carrier) is not None
     on_interval = first(options.bounds, options.modes) is not None
     if on_interval and (gridded or ndim > 1):
@@ -31,9 +27,10 @@ def space_for(
             "--bounds and --modes describe a function on an interval, so they need frequencies in "
             f"1D (these are in {ndim}D) and no --fov, --centre or --carrier"
         )
-    if on_interval or (ndim == 1 and not gridded and not _says_grid(found, options)):
-        return _interval(freqs, used, found, options, notes)
-    return _grid(freqs, used, found, options, real, notes)
+    sized = found.bounds is None and first(options.shape, found.shape, found.fov) is not None
+    if on_interval or (ndim == 1 and not gridded and not sized):
+        return _interval(found, options, notes)
+    return _grid(found, options, notes)
 
 
 def domain(space: Grid | Interval, found: Measurement, notes: list[str]) -> Grid | None:
@@ -48,56 +45,40 @@ def domain(space: Grid | Interval, found: Measurement, notes: list[str]) -> Grid
     return space.replace(shape=shape, fov=np.multiply(space.fov, shape) / space.shape)
 
 
-def _says_grid(found: Measurement, options: Options) -> bool:
-    return found.bounds is None and first(options.shape, found.shape, found.fov) is not None
-
-
-def box(freqs: np.ndarray, used: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """The least and the greatest frequency along each axis."""
-    axes = [freqs[..., i] if used is None else freqs[..., i][used] for i in range(freqs.shape[-1])]
+def box(freqs: np.ndarray, weights: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest frequency along each axis, of the samples that are not flagged."""
+    used: Any = ... if weights is None or weights.all() else weights > 0
+    axes = [axis[used] for axis in np.moveaxis(freqs, -1, 0)]
     return np.array([a.min() for a in axes], float), np.array([a.max() for a in axes], float)
 
 
-def _interval(
-    freqs: np.ndarray,
-    used: np.ndarray | None,
-    found: Measurement,
-    options: Options,
-    notes: list[str],
-) -> tuple[Interval, Any, str | None]:
+def _interval(found: Measurement, options: Options, notes: list[str]) -> Placed:
     bounds, unit = lengths("--bounds", first(options.bounds, found.bounds, (0, 1)))
     if len(bounds) != 2 or not 0 < bounds[1] - bounds[0] < np.inf:
         raise FileError(f"--bounds must be a start and a later end, as in 0,1; got {spell(bounds)}")
     given, length = found.unit(options), bounds[1] - bounds[0]
     (scale,), unit = units.conversion(given, unit, None, [length])
-    reach = float(np.abs(box(freqs, used)).max() * scale * length)
+    reach = float(np.abs(box(found.freqs, found.weights)).max() * scale * length)
     modes = options.modes
     if modes is None:
-        _check_strays(freqs, used, scale)
-        if not 0.5 < reach < _MOST_PIXELS_A_SAMPLE * freqs.size:
+        _check_strays(found, scale)
+        if not 0.5 < reach < _MOST_PIXELS_A_SAMPLE * found.freqs.size:
             raise FileError(
-                f"the {freqs.size:,} frequencies reach {reach:.4g} cycles across the interval "
-                f"[{bounds[0]:g}, {bounds[1]:g}]; give its true --bounds or their --units"
+                f"the {found.freqs.size:,} frequencies reach {reach:.4g} cycles across the "
+                f"interval [{spell(bounds, ', ')}]; give its true --bounds or their --units"
             )
         modes = round(reach)
     size = None if options.shape is None else by_axis("--shape", sizes(options.shape), 1)[0]
     space = Interval(modes, (float(bounds[0]), float(bounds[1])), size)
     notes.append(
-        f"a function on [{bounds[0]:g}, {bounds[1]:g}]{f' {unit}' if unit else ''}, with modes "
+        f"a function on [{spell(bounds, ', ')}]{f' {unit}' if unit else ''}, with modes "
         f"±{modes}, at {space.shape[0]} points (--bounds, --modes and --shape override)"
     )
     return space, scale, unit
 
 
-def _grid(
-    freqs: np.ndarray,
-    used: np.ndarray | None,
-    found: Measurement,
-    options: Options,
-    real: bool,
-    notes: list[str],
-) -> tuple[Grid, Any, str | None]:
-    ndim, given = freqs.shape[-1], found.unit(options)
+def _grid(found: Measurement, options: Options, notes: list[str]) -> Placed:
+    ndim, given = found.freqs.shape[-1], found.unit(options)
     shape, shape_source = None, ""
     if options.shape is not None:
         shape = by_axis("--shape", sizes(options.shape), ndim)
@@ -117,12 +98,12 @@ def _grid(
         fov = np.ones(ndim)
 
     scale, unit = units.conversion(given, unit, shape, fov)
-    low, high = (corner * scale for corner in box(freqs, used))
-    carrier = _carrier(freqs, low, high, scale, options.carrier, real, notes)
+    low, high = (corner * scale for corner in box(found.freqs, found.weights))
+    carrier = _carrier(found, low, high, scale, options.carrier, notes)
     reach = np.maximum(high - carrier, carrier - low)
     inferred = fov is None or shape is None
     if inferred:
-        _check_strays(freqs, used, scale)
+        _check_strays(found, scale)
     if fov is None:
         if shape is None or not reach.all():
             angle = units.in_base(unit, "rad")
@@ -135,7 +116,7 @@ def _grid(
         fov = np.array(shape) / (2 * _evened(reach))
         fov_source = " (so that the samples fill the band; --fov overrides)"
     if shape is None:
-        shape = _fitting_shape(freqs, reach * fov, (high - low) * fov, scale * fov)
+        shape = _fitting_shape(found.freqs, reach * fov, (high - low) * fov, scale * fov)
         shape_source = " (to hold the highest frequency; --shape overrides)"
 
     centre = np.zeros(ndim)
@@ -158,12 +139,13 @@ def _grid(
     return Grid(shape, fov=fov, centre=centre, carrier=carrier), scale, unit
 
 
-def _check_strays(freqs: np.ndarray, used: np.ndarray | None, scale: Any) -> None:
+def _check_strays(found: Measurement, scale: Any) -> None:
     """Refuse to size a grid by a few frequencies that lie far from all the rest."""
-    flat, radius = freqs.reshape(-1, freqs.shape[-1]), np.zeros(freqs[..., 0].size, np.float32)
+    flat, weights = found.freqs.reshape(-1, found.freqs.shape[-1]), found.weights
+    radius = np.zeros(len(flat), np.float32)
     for axis, factor in enumerate(np.broadcast_to(scale, flat.shape[1])):
         np.maximum(radius, np.abs(flat[:, axis] * factor), out=radius)
-    if len(wild := band.strays(radius if used is None else radius * used.ravel())):
+    if len(wild := band.strays(radius if weights is None else radius * (weights.ravel() > 0))):
         raise FileError(
             f"{band.name_strays(wild, flat)} far outside the rest; mend or flag that, or give "
             "--shape and --fov, with --crop to leave it out"
@@ -171,13 +153,7 @@ def _check_strays(freqs: np.ndarray, used: np.ndarray | None, scale: Any) -> Non
 
 
 def _carrier(
-    freqs: np.ndarray,
-    low: np.ndarray,
-    high: np.ndarray,
-    scale: np.ndarray,
-    option: Any,
-    real: bool,
-    notes: list[str],
+    found: Measurement, low: np.ndarray, high: np.ndarray, scale: Any, option: Any, notes: list[str]
 ) -> np.ndarray:
     """The middle of the band: as given, or that of samples that keep well away from k = 0."""
     middle = (low + high) / 2
@@ -189,12 +165,12 @@ def _carrier(
         middle = np.array(by_axis("--carrier", tuple(values), len(low)))
     elif option is None:
         distance = np.linalg.norm(middle)
-        if real or distance <= 0.2 * np.max(high - low):
+        if found.real or distance <= 0.2 * np.max(high - low):
             return np.zeros(len(low))
-        along = freqs @ (scale * middle / distance).astype(freqs.dtype)
+        along = found.freqs @ (scale * middle / distance).astype(found.freqs.dtype)
         if along.min() < 0.2 * along.max():
             return np.zeros(len(low))
-    if real and middle.any():
+    if found.real and middle.any():
         raise FileError("a real image has its band about k = 0; leave out --real or --carrier")
     if option is None or automatic:
         notes.append(

@@ -2,8 +2,6 @@
 
 import math
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -16,23 +14,15 @@ from jaxfcg.spaces import Grid, Interval
 
 @np.errstate(all="ignore")
 def resolve(
-    found: Measurement,
-    options: Options,
-    notes: list[str],
-    files: tuple[Path, ...],
-    given: tuple[Grid | Interval, Any, str | None] | None = None,
+    found: Measurement, options: Options, notes: list[str], given: geometry.Placed | None = None
 ) -> Samples:
     """Apply the options, and infer what neither they nor the file say.
 
     `given` stands in for what `geometry.space_for` would find.
     """
-    freqs, data, weights = _finite(found, notes)
-    found = replace(found, freqs=freqs)
-    found, real = conventions.settle(found, options, notes, given[2] if given else None)
-    freqs, sign, ndim = found.freqs, found.sign, found.freqs.shape[-1]
-
-    used = None if weights is None or weights.all() else weights > 0
-    space, scale, unit = given or geometry.space_for(freqs, used, found, options, real, notes)
+    found = conventions.settle(_finite(found, notes), options, notes, given[2] if given else None)
+    freqs, data, weights, ndim = found.freqs, found.data, found.weights, found.freqs.shape[-1]
+    space, scale, unit = given or geometry.space_for(found, options, notes)
     if np.any(scale != 1):
         freqs = freqs * np.asarray(scale, freqs.dtype)
     if options.crop:
@@ -40,7 +30,7 @@ def resolve(
     domain = None if given else geometry.domain(space, found, notes)
 
     count = math.prod(freqs.shape[found.separate : -1])
-    if real:
+    if found.real:
         axis = found.separate - freqs.ndim + 1  # the first sample axis, counted from the end
         freqs = _mirrored(freqs, np.negative, axis - 1)
         data = _mirrored(data, np.conjugate, axis)
@@ -48,7 +38,7 @@ def resolve(
         notes.append("the image is real: added each sample's mirror image (--no-real overrides)")
     elif options.real is None and not any(space.carrier) and _one_sided(freqs):
         notes.append("the samples lie on one side of k = 0; if the image is real, add --real")
-    if sign > 0:
+    if found.sign > 0:
         notes.append("sign: +1, as in exp(+2πi k·x) (--sign overrides)")
     batch = data.shape[: len(found.axes)]
     items = "".join(f", {n} along '{name}'" for n, name in zip(batch, found.axes, strict=True))
@@ -64,17 +54,16 @@ def resolve(
         data,
         space,
         weights,
-        sign,
-        real,
+        found.sign,
+        found.real,
         unit,
         found.axes,
         found.separate,
         tuple(plain(note) for note in notes),
-        files,
-        found.thickness / metres if found.thickness and metres else None,
-        found.sky,
-        domain,
-        found.pose,
+        thickness=found.thickness / metres if found.thickness and metres else None,
+        sky=found.sky,
+        domain=domain,
+        pose=found.pose,
     )
 
 
@@ -93,9 +82,7 @@ def _cropped(
     return freqs, inside * (1.0 if weights is None else weights)
 
 
-def _finite(
-    found: Measurement, notes: list[str]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+def _finite(found: Measurement, notes: list[str]) -> Measurement:
     """Native floating-point arrays, in which only flagged samples were not finite."""
     freqs = found.freqs.astype(_floating(found.freqs, np.float32, np.float64), copy=False)
     data = found.data.astype(_floating(found.data, np.complex64, np.complex128), copy=False)
@@ -119,7 +106,7 @@ def _finite(
                 f"{found.fault or f'the first is at index {index}'}; mend or remove those "
                 "samples, or give them a weight of 0"
             )
-    return freqs, data, weights
+    return replace(found, freqs=freqs, data=data)
 
 
 def _floating(array: np.ndarray, single: type, double: type) -> np.dtype:
