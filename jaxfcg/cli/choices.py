@@ -1,5 +1,6 @@
 """Objects by name: a built-in one, or FILE.py:NAME for the user's own."""
 
+import dataclasses
 import functools
 import re
 import runpy
@@ -34,7 +35,8 @@ def look_up(option: str, text: str, known: Mapping[str, Any]) -> tuple[Any, list
 def make(option: str, text: str, known: Mapping[str, Any], **settings: Any) -> Any:
     """The object named. A class takes arguments after colons, as in banded:3:weighted=no."""
     found, parts = look_up(option, text, known)
-    fields = getattr(found, "__dataclass_fields__", {})
+    listing = dataclasses.fields(found) if dataclasses.is_dataclass(found) else ()
+    fields = {field.name: field for field in listing}
     for field, part in zip([*fields, *[""] * len(parts)], parts, strict=False):
         key, _, word = part.lower().rpartition("=")
         if (key := key or field) not in fields or not word:

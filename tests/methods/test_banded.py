@@ -75,7 +75,7 @@ def test_a_long_interval_errs_as_its_dense_twin(monkeypatch):
             plan = fcg.plan(freqs, fcg.Interval(200), fcg.Banded(), Tilted())
             c = fcg.coefficients(plan, fcg.signals.example1.samples(freqs))
             error = relative(fcg.evaluate(plan, c, x), fcg.signals.example1(x))
-            yield plan.solver.model.dense, error, fcg.compensation(plan).dense()
+            yield plan.solver.operator.dense, error, fcg.compensation(plan).dense()
 
     dense = list(errors())
     monkeypatch.setattr(interval, "MOST_DENSE", 401**2 - 1)
