@@ -17,7 +17,7 @@ from jaxfcg.windows import Exponential
 
 _MISFIT = 0.5  # the share of the data's energy that a result may leave unexplained
 _MISSING = 0.05  # the relative error that may be expected from modes without a sample
-_HOPELESS = 1 / 3  # the share of such modes above which their neighbours cannot fill them in
+_MUCH = 0.12  # the same where samples are fewer than modes, as a scan's rim often is by design
 _ABSENT = 1e-3  # a sample this much less trusted than others covers nothing
 
 
@@ -97,10 +97,11 @@ def check(
     noise = unexplained * power.mean()
     expected = np.maximum(coverage.expected(power) - noise, 0)
     missing = expected[coverage.empty].sum() / (expected.sum() or 1)
-    share = coverage.empty.sum() / np.sum(coverage.of_modes < coverage.shells)
-    if missing > _MISSING**2 and share < _HOPELESS:
+    modes, samples = (np.sum(s < coverage.shells) for s in (coverage.of_modes, coverage.of_samples))
+    share, enough = coverage.empty.sum() / modes, samples >= 0.9 * modes
+    if enough and missing > _MISSING**2:  # their neighbours may fill them in
         missing = _unfilled(problem, solver, coverage, expected, noise)
-    if missing > _MISSING**2:
+    if missing > (_MISSING if enough else _MUCH) ** 2:
         checks.warn(
             f"the samples leave much of the result undetermined: {share:.1%} of the modes within "
             f"their reach have none, which may cost an error of {missing**0.5:.0%} or more. Check "
@@ -118,7 +119,9 @@ def _unfilled(
         for p in (power, noise * np.asarray(problem.unflagged))
     )
     truth, found = map(np.asarray, _round_trip(problem, solver, c, noises))
-    return float(np.sum(np.abs(found - truth)[coverage.empty] ** 2) / np.sum(np.abs(truth) ** 2))
+    errors = np.abs(found - truth) ** 2 / np.sum(np.abs(truth) ** 2)
+    unfilled = float(errors[coverage.empty].sum())
+    return unfilled if unfilled > errors.sum() / 10 else 0.0  # or else noise is the trouble
 
 
 @jax.jit

@@ -31,7 +31,7 @@ def by_finufft(k, data, weights, shape, steps):
     return x
 
 
-def test_the_spiral_scan(shared):
+def test_the_spiral_scan(shared, capsys):
     folder = shared / "data" / "spiral_mri_2d"
     files = folder / "ktraj_noncart.npy", folder / "acrph_noncart_ksp.mat"
     ours = image(*files, "--shape 192x192 --fov 0.384 --combine rss")
@@ -41,6 +41,7 @@ def test_the_spiral_scan(shared):
     assert correlation(ours, theirs) > 0.9999
     pytest.importorskip("ismrmrd")
     assert relative(image(folder / "converted_ismrmrd.h5", "--combine rss"), ours) < 5e-6
+    assert "warning" not in capsys.readouterr().err
 
 
 def test_m87_from_either_file(shared):
@@ -50,9 +51,10 @@ def test_m87_from_either_file(shared):
     assert relative(table, uvfits) < 1e-5
 
 
-def test_echo_planar_lines_leave_no_ghost(shared):
+def test_echo_planar_lines_leave_no_ghost(shared, capsys):
     words = shared / "data/epi_ramp_1d/epi.npz", "--freqs kx --frame-axis 0 --shape 96 --data"
     lines, reference = image(*words, "data"), image(*words, "data_pe0")
+    assert "warning" not in capsys.readouterr().err
     lines[1::2] *= np.exp(-1j * np.angle((reference[1::2] * reference[::2].conj()).sum(0)))
     disc = abs(np.fft.fftshift(np.fft.ifft(lines, axis=0), 0))[:, 38:58]
     assert np.r_[disc[:8], disc[-8:]].mean() < 0.02 * disc[28:68].mean()
