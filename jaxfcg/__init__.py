@@ -2,12 +2,24 @@
 
 from importlib import metadata
 
-from jaxfcg import edges, interop, io, methods, sampling, signals, studies, tuning, windows
+from jaxfcg import (
+    edges,
+    interop,
+    io,
+    methods,
+    models,
+    priors,
+    sampling,
+    signals,
+    studies,
+    tuning,
+    windows,
+)
 from jaxfcg.assessment import Assessment, assess
 from jaxfcg.core.checks import SamplingWarning
 from jaxfcg.io.saved import load, save
 from jaxfcg.matrices import density, omega, psi
-from jaxfcg.methods import Banded, Compensation, Frame, Gridding, Local, Method
+from jaxfcg.methods import Banded, Compensation, Frame, Gridding, Local, Method, Regularised
 from jaxfcg.operators import adjoint, evaluate, forward, normal
 from jaxfcg.planning import Plan, Result, coefficients, compensation, plan, reconstruct, solve
 from jaxfcg.spaces import Grid, Interval
@@ -25,6 +37,7 @@ __all__ = [
     "Local",
     "Method",
     "Plan",
+    "Regularised",
     "Result",
     "SamplingWarning",
     "adjoint",
@@ -39,9 +52,11 @@ __all__ = [
     "io",
     "load",
     "methods",
+    "models",
     "normal",
     "omega",
     "plan",
+    "priors",
     "psi",
     "reconstruct",
     "sampling",

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Complex, Float
 
 from jaxfcg.core import checks, loops
-from jaxfcg.methods import Frame, Solver
+from jaxfcg.methods import Frame, Regularised, Solver
 from jaxfcg.methods.local.integrals import overlap
 from jaxfcg.planning import Plan, check_plan
 from jaxfcg.spaces import Grid, Problem, Series
@@ -75,6 +75,10 @@ def assess(plan: Plan, *, ridge: float | None = None, trials: int = 8) -> Assess
     """
     if checks.is_traced(check_plan(plan), ridge):
         raise TypeError("assess works on the host; call it outside jit, vmap and grad")
+    if plan.model is not None or isinstance(plan.method, Regularised):
+        raise ValueError(
+            "assess judges the samples by a linear method; give it a plan with no model or prior"
+        )
     trials, problem = checks.count("trials", trials), plan.problem
     solver, ridge = _at_ridge(plan, ridge)
     shape, rng = plan.space.modes(plan.space.shape), np.random.default_rng(0)

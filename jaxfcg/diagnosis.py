@@ -20,6 +20,9 @@ _MISSING = 0.05  # the relative error that may be expected from modes without a 
 _MUCH = 0.12  # the same where samples are fewer than modes, as a scan's rim often is by design
 _ABSENT = 1e-3  # a sample this much less trusted than others covers nothing
 
+_CENTRE = 2.5  # cycles: the width of the part of k-space that maps are first found from
+_CALIBRATES = 0.55  # the share of it that the samples must cover
+
 
 class Coverage(NamedTuple):
     """The modes of the ellipsoid that the samples span, in shells one cycle thick.
@@ -72,11 +75,14 @@ class Coverage(NamedTuple):
 def check(
     problem: Problem,
     solver: Solver,
-    coverage: Coverage,
+    coverage: Coverage | None,
     data: Complex[np.ndarray, "items M"],
     residuals: Float[np.ndarray, " items"],
 ) -> None:
-    """Warn if the result explains little of the data, or if they leave much of it open."""
+    """Warn if the result explains little of the data, or if they leave much of it open.
+
+    The latter needs `coverage`, and is not asked where a model or a prior fills the gaps.
+    """
     sizes, trust = np.abs(data), np.asarray(problem.inverse_variances)
     if problem.sample_weights is not None:
         sizes = np.where(trust > 0, sizes, 0)
@@ -92,6 +98,8 @@ def check(
             "If those are right, the data are mostly noise, or the method does not suit the pattern"
         )
         return
+    if coverage is None:
+        return
 
     power = squares.sum(axis=0)
     noise = unexplained * power.mean()
@@ -105,7 +113,28 @@ def check(
         checks.warn(
             f"the samples leave much of the result undetermined: {share:.1%} of the modes within "
             f"their reach have none, which may cost an error of {missing**0.5:.0%} or more. Check "
-            "the field of view and the carrier; if they are right, the data are undersampled"
+            "the field of view and the carrier; if they are right, the data are undersampled: "
+            + (
+                "if they come from coils, use model=Coils()"
+                if data[1:].size
+                else "try Regularised()"
+            )
+        )
+
+
+def check_centre(problem: Problem, weights: Float[Array, " M"]) -> None:
+    """Warn if the samples about frequency 0 are too sparse to estimate coils' maps from."""
+
+    def bell(k: np.ndarray) -> np.ndarray:
+        return np.exp(-((k / _CENTRE) ** 2) / 2)
+
+    whole = np.prod([bell(np.arange(n) - n // 2).sum() for n in problem.space.shape])
+    covered = np.asarray(weights) @ bell(np.asarray(problem.freqs, float)).prod(axis=1) / whole
+    if covered < _CALIBRATES:
+        checks.warn(
+            f"the samples cover only {covered:.0%} of the centre of k-space, too sparse to "
+            "estimate the coils' maps from, so the image may be aliased; give maps, as in "
+            "Coils(maps), such as those of a reference scan, or sample the centre fully"
         )
 
 

@@ -11,14 +11,15 @@ from jaxtyping import Array, Complex
 from jaxfcg import inputs
 from jaxfcg.core import checks
 from jaxfcg.core.batching import over_batch
-from jaxfcg.planning import Plan, check_plan
+from jaxfcg.planning import Plan, check_data, check_plan
 
 
 def forward(plan: Plan, values: ArrayLike) -> Complex[Array, "..."]:
     """The samples of the function or image that has these values on `plan.space.points`.
 
     On a `Grid` that is (volume / pixels) Σ_p f_p exp(sign·2πi k·x_p). On an `Interval` it is Ψc,
-    for the coefficients c that the values have.
+    for the coefficients c that the values have. Like `adjoint` and `normal`, it includes the
+    plan's model.
     """
     return _forward(plan, _checked(plan, "values", values))
 
@@ -61,7 +62,10 @@ def _checked(plan: Plan, name: str, value: ArrayLike) -> Array:
         "data": (plan.sample_shape, "the samples in freqs"),
         "coefficients": (plan.solver.series.shape, "this plan's coefficients"),
     }[name]
-    array = inputs.batch_of(name, value, shape, plan.dtype, what)
+    if name == "data" and None not in plan.data_shape:
+        array = check_data(plan, value)
+    else:
+        array = inputs.batch_of(name, value, shape, plan.dtype, what)
     checks.finite(name, array)
     dtype = np.result_type(plan.dtype, np.complex64)
     return array if array.dtype == dtype else jnp.asarray(array, dtype)
@@ -80,7 +84,7 @@ def _unknowns_adjoint(plan: Plan, z: Array) -> Array:
 def _forward(plan: Plan, values: Array) -> Array:
     def one(plan: Plan, values: Array) -> Array:
         y = plan.solver.operator.forward(_unknowns(plan, values) * plan.space.volume)
-        return plan.units.rotate(y).reshape(plan.sample_shape)
+        return plan.units.rotate(y).reshape(y.shape[:-1] + plan.sample_shape)
 
     return over_batch(
         one, values, plan.space.ndim, together=plan.solver.operator.dense, shared=(plan,)
@@ -90,11 +94,12 @@ def _forward(plan: Plan, values: Array) -> Array:
 @jax.jit
 def _adjoint(plan: Plan, data: Array) -> Array:
     def one(plan: Plan, data: Array) -> Array:
-        z = plan.solver.operator.adjoint(plan.units.unrotate(data.ravel()))
+        y = data.reshape(*data.shape[: data.ndim - len(plan.sample_shape)], -1)
+        z = plan.solver.operator.adjoint(plan.units.unrotate(y))
         return _unknowns_adjoint(plan, z * plan.space.volume)
 
     return over_batch(
-        one, data, len(plan.sample_shape), together=plan.solver.operator.dense, shared=(plan,)
+        one, data, len(plan.data_shape), together=plan.solver.operator.dense, shared=(plan,)
     )
 
 

@@ -14,9 +14,12 @@ from jaxfcg import diagnosis, inputs
 from jaxfcg.core import checks, compiled, loops
 from jaxfcg.core.batching import over_batch
 from jaxfcg.core.pytree import Pytree
+from jaxfcg.core.runtime import times
 from jaxfcg.fourier import operator_for
-from jaxfcg.methods import Compensation, Frame, Method, Solver
+from jaxfcg.methods import Compensation, Frame, Method, Regularised, Solver
 from jaxfcg.methods.base import prepared
+from jaxfcg.models import Model
+from jaxfcg.models.operator import Modelled, as_models
 from jaxfcg.solvers.scaling import relative_norm
 from jaxfcg.spaces import Problem, Space, Units, as_space
 from jaxfcg.windows import Window, as_window
@@ -30,6 +33,7 @@ class Plan(Pytree):
         method: The method, as given.
         problem: What the method was prepared for, in the unit box. `units` leads back from there.
         solver: What the method prepared.
+        model: The model, or the tuple of models, if there is any.
     """
 
     freqs: Float[Array, "..."]
@@ -37,6 +41,7 @@ class Plan(Pytree):
     problem: Problem
     units: Units
     solver: Solver
+    model: Model | tuple[Model, ...] | None = None
 
     @property
     def space(self) -> Space:
@@ -75,11 +80,21 @@ class Plan(Pytree):
         return self.solver.weights.reshape(self.sample_shape) * (1 / self.space.volume)
 
     @cached_property
+    def data_shape(self) -> tuple[int | None, ...]:
+        """One item's axes: the model's, then the samples'. None stands for any number of coils."""
+        operator = self.solver.operator
+        if not isinstance(operator, Modelled):
+            return self.sample_shape
+        return operator.channels(self.problem) + self.sample_shape
+
+    @cached_property
     def _coverage(self) -> diagnosis.Coverage:
         return diagnosis.Coverage.of(self.problem)
 
     def __repr__(self) -> str:
-        return f"Plan(samples={self.sample_shape}, space={self.space}, method={self.method})"
+        names = " and ".join(type(model).__name__ for model in as_models(self.model))
+        parts = f"samples={self.sample_shape}, space={self.space}, method={self.method}"
+        return f"Plan({parts}, model={names})" if names else f"Plan({parts})"
 
 
 class Result(Pytree):
@@ -89,8 +104,11 @@ class Result(Pytree):
         values: As from `reconstruct`.
         coefficients: As from `coefficients`.
         residual: ‖forward(values) − data‖ / ‖data‖, weighted by `sample_weights`.
-        steps: The conjugate-gradient steps taken; 0 if there were none.
-        ridge: The ridge that `Frame` used; 0 for other methods.
+        steps: The iterative steps taken; 0 if there were none.
+        ridge: The ridge that `Frame` used, or the strength that `Regularised` did, as the ridge
+            that it amounts to on faint detail; 0 for other methods.
+        noise: The σ that `Regularised` used; 0 for other methods.
+        model: The plan's, with whatever was estimated filled in. Only that has batch axes.
     """
 
     values: Complex[Array, "..."]
@@ -98,6 +116,8 @@ class Result(Pytree):
     residual: Float[Array, "*batch"]
     steps: Int[Array, "*batch"]
     ridge: Float[Array, "*batch"]
+    noise: Float[Array, "*batch"] | float = 0.0
+    model: Model | tuple[Model, ...] | None = None
 
 
 def plan(
@@ -109,6 +129,7 @@ def plan(
     sign: int = -1,
     sample_weights: ArrayLike | None = None,
     dtype: Any = None,
+    model: Model | tuple[Model, ...] | None = None,
 ) -> Plan:
     """Prepare to reconstruct from samples f̂(k) = ∫ f(x) exp(sign·2πi k·x) dx.
 
@@ -118,12 +139,13 @@ def plan(
         freqs: The k, in cycles per unit of length: shape (*samples, d), or (M,) in 1D. Any order
             will do, and repeats are allowed.
         space: An `Interval`, a `Grid`, or a tuple that stands for `Grid(shape)`.
-        method: `Frame()` unless given.
+        method: Unless given, `Frame()`; or `Regularised()` with a model such as `Coils`.
         window: The paper's w. The method chooses unless it is given.
         sign: The sign in the exponent.
         sample_weights: Inverse variances, one a sample; 0 flags a sample, whose data may then be
             anything. These are not density weights.
         dtype: float32 or float64, to compute in another precision than that of `freqs`.
+        model: What else shaped the data, such as `models.Coils()`; or a tuple, in any order.
 
     Examples:
         >>> freqs = sampling.jittered(32)
@@ -132,9 +154,17 @@ def plan(
         >>> bool(abs(values - signals.example1(p.space.points)).max() < 0.03)
         True
     """
-    space, method = as_space(space), Frame() if method is None else method
+    space, models = as_space(space), as_models(model)
+    if method is None:
+        method = Regularised() if any(each.regularises for each in models) else Frame()
     if not isinstance(method, Method):
         raise TypeError(f"method must be a Method, such as Frame() or Gridding(), got {method!r}")
+    for refused in (each for each in models if not method.takes(each)):
+        why = "estimates maps, whitens and compresses" if refused.adapts else "or Frame does"
+        raise ValueError(
+            f"{type(method).__name__} cannot solve with this {type(refused).__name__}; "
+            f"Regularised {why}, so leave out the method"
+        )
     given = checks.numbers("freqs", freqs)
     samples = given.size // space.ndim
     problem, units = inputs.pose(
@@ -149,13 +179,23 @@ def plan(
     if not checks.is_traced(problem):
         compiled.make_room((samples, space.shape, type(method).__name__))
     kept = jnp.array(given, checks.real_dtype(given))
-    marked, problem = loops.alike((method, problem))
+    marked, problem, models = loops.alike((method, problem, models))
     operator = operator_for(problem, tables=method.spreads)
-    return Plan(kept, method, problem, units, prepared(marked, problem, operator))
+    if not models:
+        return Plan(kept, method, problem, units, prepared(marked, problem, operator))
+    modelled = Modelled.around(operator, problem, models)
+    solver = prepared(marked, problem, modelled)
+    if modelled.pending and not checks.is_traced(problem, solver.weights):
+        diagnosis.check_centre(problem, solver.weights)
+    return Plan(kept, method, problem, units, solver, _like(model, modelled.models))
+
+
+def _like(given: Any, models: tuple[Model, ...]) -> Any:
+    return models[0] if isinstance(given, Model) else models
 
 
 def reconstruct(plan: Plan, data: ArrayLike) -> Complex[Array, "..."]:
-    """The function or image on `plan.space.points`, from data of shape (*batch, *samples)."""
+    """The function or image on `plan.space.points`, from data (*batch, *plan.data_shape)."""
     return _from_data(plan, data, "values")
 
 
@@ -171,10 +211,16 @@ def solve(plan: Plan, data: ArrayLike) -> Result:
     the data, or if the samples leave much of it undetermined.
     """
     result = _from_data(plan, data, None)
+    if plan.model is not None:
+        pairs = zip(as_models(plan.model), result.model, strict=True)
+        models = tuple(given if found is None else found for given, found in pairs)
+        result = result.replace(model=_like(plan.model, models))
     if not checks.is_traced(result) and result.residual.is_fully_addressable:
         items = np.asarray(data).reshape(-1, len(plan.problem.freqs))
-        residuals = np.ravel(result.residual)
-        diagnosis.check(plan.problem, plan.solver, plan._coverage, items, residuals)
+        residuals = np.repeat(np.ravel(result.residual), len(items) // max(result.residual.size, 1))
+        fills = plan.model is not None or isinstance(plan.method, Regularised)
+        coverage = None if fills else plan._coverage
+        diagnosis.check(plan.problem, plan.solver, coverage, items, residuals)
     return result
 
 
@@ -205,9 +251,25 @@ def check_plan(plan: Any) -> Plan:
     return plan
 
 
+def check_data(plan: Plan, data: ArrayLike) -> Any:
+    """Return data that end in `plan.data_shape`, in a form that `jit` takes without loss."""
+    shape, wanted = check_plan(plan).sample_shape, plan.data_shape
+    array = inputs.batch_of("data", data, shape, plan.dtype, "the samples in freqs")
+    found = array.shape[-len(wanted) :]
+    if wanted != shape and (
+        len(found) < len(wanted)
+        or any(n == 0 or m not in (None, n) for n, m in zip(found, wanted, strict=True))
+    ):
+        axes = ", ".join("coils" if n is None else str(n) for n in wanted)
+        raise ValueError(
+            f"data has shape {array.shape}, but under this model must end in ({axes}); put the "
+            "coils' axis just before the samples', with a map for each coil if you give maps"
+        )
+    return array
+
+
 def _from_data(plan: Plan, data: ArrayLike, part: str | None) -> Any:
-    shape = check_plan(plan).sample_shape
-    data = inputs.batch_of("data", data, shape, plan.dtype, "the samples in freqs")
+    data, shape = check_data(plan, data), plan.sample_shape
     result = _solve(plan, data, part)  # runs while the data are checked
     trust = plan.problem.sample_weights
     if not checks.is_traced(trust) and not checks.all_finite(data):
@@ -221,21 +283,29 @@ def _from_data(plan: Plan, data: ArrayLike, part: str | None) -> Any:
 def _solve(plan: Plan, data: Array, part: str | None) -> Any:
     def one(plan: Plan, data: Array) -> Any:
         problem, units, solver = plan.problem, plan.units, plan.solver
-        y = units.unrotate(data.ravel().astype(checks.complex_dtype(problem.freqs)))
+        flat = data.reshape(*data.shape[: data.ndim - len(plan.sample_shape)], len(problem.freqs))
+        y = units.unrotate(flat.astype(checks.complex_dtype(problem.freqs)))
         if problem.sample_weights is not None:
-            y = jnp.where(problem.unflagged, y, 0)
+            y = jnp.where(jnp.broadcast_to(problem.unflagged, y.shape), y, 0)
         estimate, scale = solver(y), 1 / plan.space.volume
         root = jnp.sqrt(jax.lax.stop_gradient(problem.inverse_variances))
-        misfit = solver.operator.forward(solver.operator.basis.unknowns(estimate.values)) - y
+        operator, found = solver.operator, None
+        if isinstance(operator, Modelled):
+            pairs = list(zip(operator.models, estimate.models or operator.models, strict=True))
+            found = tuple(new if old.pending else None for old, new in pairs)
+            operator = operator.replace(models=tuple(new for _, new in pairs))
+        misfit = operator.forward(operator.basis.unknowns(estimate.values.astype(y.dtype))) - y
         origin = [plan.space.origin] * plan.space.ndim
         result = Result(
             units.modulate(estimate.values * scale),
             solver.series.shifted(estimate.coefficients * scale, origin),
-            relative_norm(root * misfit, root * y),
+            relative_norm(times(misfit, root), times(y, root)),
             jnp.asarray(estimate.steps, np.int32),
             jnp.asarray(estimate.ridge, plan.dtype),
+            jnp.asarray(estimate.noise, plan.dtype),
+            found,  # type: ignore[arg-type]
         )
         return result if part is None else getattr(result, part)
 
     dense = plan.solver.operator.dense
-    return over_batch(one, data, len(plan.sample_shape), together=dense, shared=(plan,))
+    return over_batch(one, data, len(plan.data_shape), together=dense, shared=(plan,))

@@ -1,4 +1,4 @@
-"""The built-in spaces, methods and windows by name, and which of their arguments files hold.
+"""The built-in spaces, methods, windows, models and priors by name, and what files hold of them.
 
 Saved plans, study folders and the command line all go by this list.
 """
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxfcg import methods, spaces, windows
+from jaxfcg import methods, models, priors, spaces, windows
 
 
 class Entry(NamedTuple):
@@ -35,6 +35,7 @@ PARTS: dict[str, list[Entry]] = {
         Entry(methods.Gridding, "weights q oversampling filter tolerance"),
         Entry(methods.Banded, "r weighted ridge tolerance"),
         Entry(methods.Local, "neighbours ridge tolerance"),
+        Entry(methods.Regularised, "prior strength noise steps tolerance"),
     ],
     "window": [
         Entry(windows.Exponential, "a"),
@@ -42,12 +43,24 @@ PARTS: dict[str, list[Entry]] = {
         Entry(windows.KaiserBessel, "beta q"),
         Entry(windows.FreeForm, "coefficients"),
     ],
+    "model": [
+        Entry(models.Coils, "maps covariance keep"),
+    ],
+    "prior": [
+        Entry(priors.Wavelet, ""),
+        Entry(priors.TV, ""),
+        Entry(priors.Sparse, ""),
+        Entry(priors.Positive, ""),
+        Entry(priors.Sum, "terms weights"),
+    ],
 }
 
 
 def spelled(part: str) -> dict[str, Any]:
     """The classes of a part by the names that options give them, such as "kaiser-bessel"."""
-    return {re.sub(r"\B([A-Z])", r"-\1", e.kind.__name__).lower(): e.kind for e in PARTS[part]}
+    return {
+        re.sub(r"(?<=[a-z])([A-Z])", r"-\1", e.kind.__name__).lower(): e.kind for e in PARTS[part]
+    }
 
 
 def entry(kind: type) -> Entry | None:

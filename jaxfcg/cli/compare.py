@@ -29,7 +29,7 @@ class Recipes(Recipe):
 
     def each(self) -> dict[str, Recipe]:
         """A recipe for each method, with the options that apply to it."""
-        names = [name.strip() for name in (self.method or ",".join(METHODS)).split(",")]
+        names = [name.strip() for name in (self.method or "frame,gridding,banded,local").split(",")]
         recipes = {
             name.lower() if name.lower() in METHODS else name: Recipe(name) for name in names
         }

@@ -59,6 +59,8 @@ def _by_each_method(
     print(f"  {'method':<10}{'error':>9}{'set-up, s':>12}{'run, ms':>10}")
     results = {}
     for name, method in METHODS.items():
+        if method is fcg.Regularised:  # these samples leave a prior nothing to do
+            continue
         start = time.perf_counter()
         # Local warns of samples at the Nyquist rate; the table shows what that costs.
         with warnings.catch_warnings(action="ignore", category=fcg.SamplingWarning):

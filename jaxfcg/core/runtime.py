@@ -28,6 +28,8 @@ def take(array: Array, index: Array) -> Array:
 
 def times(values: Array, factors: Array) -> Array:
     """`values * factors`, in two multiplications where XLA would make real factors complex."""
+    if 0 < jnp.ndim(factors) < jnp.ndim(values):
+        factors = lax.expand_dims(factors, range(values.ndim - factors.ndim))
     if jnp.iscomplexobj(factors) or not jnp.iscomplexobj(values):
         return values * factors
     return lax.complex(values.real * factors, values.imag * factors)

@@ -1,11 +1,12 @@
 """Ψ and Ω as operators, behind one interface for every space."""
 
 from collections.abc import Callable
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from jaxtyping import Array, Complex, Float
 
 from jaxfcg.core.pytree import Pytree
+from jaxfcg.core.runtime import times
 from jaxfcg.fourier.basis import Modes, Pixels
 
 
@@ -36,10 +37,14 @@ class Operator(Pytree):
         """Ψ*WΨ, as a pytree."""
         return _InTurn(self, weights)
 
+    def for_many_steps(self) -> Self:
+        """The same map, set up for speed. In single precision it may err by 1e-3."""
+        return self
+
 
 class _InTurn(Pytree):
     operator: Operator
     weights: Float[Array, " M"]
 
     def __call__(self, z: Array) -> Array:
-        return self.operator.adjoint(self.weights * self.operator.forward(z))
+        return self.operator.adjoint(times(self.operator.forward(z), self.weights))

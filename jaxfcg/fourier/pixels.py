@@ -41,6 +41,12 @@ class OnPixels(Operator):
     def adjoint(self, y: Array) -> Array:
         return self.basis.unknowns(self.basis.series.space.masked(self.transform.adjoint(y)))
 
+    def for_many_steps(self) -> Self:
+        freqs, shape = self.transform.freqs, self.transform.shape
+        tolerance, oversampling = (1e-3, 1.5) if freqs.dtype.itemsize == 4 else (self.tolerance, 2)
+        quick = Nufft.of(freqs, shape, tolerance, residue=self.residue, oversampling=oversampling)
+        return self.replace(transform=quick, tolerance=tolerance)
+
     def gram(self, weights: Array) -> "_Gram":
         space = self.basis.series.space
         toeplitz = _toeplitz(self.transform.freqs, self.residue, weights, space, self.tolerance)

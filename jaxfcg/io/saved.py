@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxfcg import planning, registry
+from jaxfcg import planning
 from jaxfcg.core import checks
 from jaxfcg.io import trees
 from jaxfcg.io.formats import npy
@@ -27,6 +27,7 @@ from jaxfcg.io.targets import PathLike, atomic
 from jaxfcg.planning import Plan
 
 FORMAT, VERSION = "jaxfcg plan", 1
+_PARTS = "space", "method", "window"
 _DEFINITION, _TABLES, _TREE = "plan.json", "tables/", "tables/tree.json"
 _MOST_JSON = 1 << 22
 _RELEASE = metadata.version("jaxfcg")
@@ -75,16 +76,18 @@ def write(
     arrays = {"freqs": _frequencies(plan)}
     if plan.sample_weights is not None:
         arrays["sample_weights"] = np.asarray(plan.sample_weights)
-    definition = {
+    definition: dict[str, Any] = {
         "format": FORMAT,
         "version": VERSION,
         "written_by": _RELEASE,
-        **{part: trees.describe(part, getattr(plan, part), arrays) for part in registry.PARTS},
+        **{part: trees.describe(part, getattr(plan, part), arrays) for part in _PARTS},
         "sign": plan.sign,
         "dtype": plan.dtype.name,
         "weighted": plan.sample_weights is not None,
         "reading": reading,
     }
+    if plan.model is not None:  # here a release that has no models refuses it, as an argument
+        definition["method"]["model"] = trees.describe("model", plan.model, arrays)
     tree = trees.encode(plan, arrays, _TABLES)
     with atomic(path, inputs) as draft, zipfile.ZipFile(draft, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_DEFINITION), json.dumps(definition, indent=1))
@@ -154,8 +157,10 @@ def _definition(archive: zipfile.ZipFile) -> dict[str, Any]:
 
 
 def _arguments(definition: dict[str, Any], fetch: trees.Fetch) -> dict[str, Any]:
+    described = {part: dict(definition[part]) for part in _PARTS}
+    described["model"] = described["method"].pop("model", None)
     try:
-        parts = {part: trees.construct(part, definition[part], fetch) for part in registry.PARTS}
+        parts = {part: trees.construct(part, value, fetch) for part, value in described.items()}
     except NotImplementedError as error:
         raise _newer(str(error), definition) from None
     return {

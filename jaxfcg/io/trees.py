@@ -21,39 +21,49 @@ Arrays = dict[str, np.ndarray]
 Fetch = Callable[[str], np.ndarray]
 
 
-def describe(part: str, value: Any, arrays: Arrays) -> dict[str, Any]:
-    """The class and arguments of a space, a method or a window. Arrays go into `arrays`."""
-    if registry.entry(type(value)) is None:
+def describe(name: str, value: Any, arrays: Arrays) -> Any:
+    """A part of a plan, such as its method, by class and arguments. Arrays go into `arrays`."""
+    if isinstance(value, tuple):
+        return [describe(f"{name}.{index}", item, arrays) for index, item in enumerate(value)]
+    if isinstance(value, jax.Array | np.ndarray) and value.ndim:
+        arrays[name] = np.asarray(value)
+        return {"array": name}
+    if registry.entry(type(value)) is not None:
+        fields = registry.stored(value).items()
+        described = {field: describe(f"{name}.{field}", item, arrays) for field, item in fields}
+        return {"kind": type(value).__name__, **described}
+    part = next((word for word in name.split(".")[::-1] if word in registry.PARTS), name)
+    if (name == part and value is not None) or dataclasses.is_dataclass(value):
         known = ", ".join(entry.kind.__name__ for entry in registry.PARTS[part])
         raise ValueError(
             f"a plan with a {part} of your own cannot be saved, since a file holds no code; use "
             f"one of {known}, or save the frequencies and plan again"
         )
-    described: dict[str, Any] = {"kind": type(value).__name__}
-    for field, argument in registry.stored(value).items():
-        name = f"{part}.{field}"
-        if callable(argument):
-            raise ValueError(
-                f"a plan whose {name} is a function cannot be saved, since a file holds no code; "
-                "use a built-in one by its name, or save the frequencies and plan again"
-            )
-        if isinstance(argument, jax.Array | np.ndarray) and argument.ndim:
-            arrays[name], described[field] = np.asarray(argument), {"array": name}
-        else:
-            described[field] = np.asarray(argument).tolist()
-    return described
+    if callable(value):
+        raise ValueError(
+            f"a plan whose {name} is a function cannot be saved, since a file holds no code; "
+            "use a built-in one by its name, or save the frequencies and plan again"
+        )
+    return np.asarray(value).tolist()
 
 
-def construct(part: str, described: dict[str, Any], fetch: Fetch) -> Any:
-    """The inverse of `describe`, with all the checks of the class."""
-    arguments = {
-        name: fetch(value["array"]) if isinstance(value, dict) else value
-        for name, value in described.items()
-    }
-    name = str(arguments.pop("kind"))
+def construct(part: str, described: Any, fetch: Fetch) -> Any:
+    """The inverse of `describe`, with all the checks of the classes."""
+    if isinstance(described, list):
+        return tuple(construct(part, item, fetch) for item in described)
+    if not isinstance(described, dict):
+        return described
+    if "array" in described:
+        return fetch(described["array"])
+    name = str(described["kind"])
     entry = next((e for e in registry.PARTS[part] if e.kind.__name__ == name), None)
     if entry is None:
         raise NotImplementedError(f"the {part} {name}")
+    arguments = {
+        field: construct(field if field in registry.PARTS else part, item, fetch)
+        for field, item in described.items()
+        if field != "kind"
+    }
     if unknown := set(arguments) - set(_fields(entry.kind)):
         raise NotImplementedError(f"{name}({min(unknown)}=...)")
     return entry.kind(**entry.later | arguments)

@@ -7,6 +7,7 @@ from jaxfcg.methods.compensation import Compensation
 from jaxfcg.methods.frame import Frame
 from jaxfcg.methods.gridding import Gridding
 from jaxfcg.methods.local import Local
+from jaxfcg.methods.regularised import Regularised
 from jaxfcg.spaces import Problem
 from jaxfcg.weights import density_weights
 
@@ -19,6 +20,7 @@ __all__ = [
     "Local",
     "Method",
     "Problem",
+    "Regularised",
     "Solver",
     "density_weights",
     "static",

@@ -10,6 +10,7 @@ from jaxtyping import Array, Complex, Float, Int
 from jaxfcg.core.pytree import Pytree
 from jaxfcg.fourier import Operator
 from jaxfcg.methods.compensation import Compensation
+from jaxfcg.models import Model
 from jaxfcg.spaces import Problem, Series, Space
 from jaxfcg.weights import density_weights
 from jaxfcg.windows import Exponential, Window
@@ -22,6 +23,8 @@ class Estimate(NamedTuple):
     coefficients: Array
     steps: Array | int = 0
     ridge: Array | float = 0.0
+    noise: Array | float = 0.0
+    models: tuple[Model, ...] | None = None
 
 
 class Method(Pytree):
@@ -51,6 +54,10 @@ class Method(Pytree):
     def choose_window(self, given: Window | None, space: Space, samples: int) -> Window:
         """The window to use for so many samples, when the user has or has not `given` one."""
         return Exponential() if given is None else given
+
+    def takes(self, model: Model) -> bool:
+        """Whether it can solve with this model, whose axes y then has before its last."""
+        return not model.adapts
 
     @property
     def spreads(self) -> bool:

@@ -9,6 +9,7 @@ from jaxtyping import Array, Float
 
 from jaxfcg.core import checks
 from jaxfcg.core.pytree import Pytree, static
+from jaxfcg.core.runtime import times
 from jaxfcg.fourier import Dense, Operator
 from jaxfcg.methods.base import Estimate, Method, Solver
 from jaxfcg.nufft.kernel import check_tolerance
@@ -149,14 +150,14 @@ class _Iterative(Solver):
     def __call__(self, y: Array) -> Estimate:
         scale = magnitude(y)
         y = y * (1 / scale)
-        normal, b = self.normal, self.operator.adjoint(self.weights * y) * self.normal.units
+        normal, b = self.normal, self.operator.adjoint(times(y, self.weights)) * self.normal.units
         if self.steps is not None:
             accuracy = 0.0 if self.operator.dense else self.tolerance
             x, steps = iterative.fixed_steps(normal, b, self.steps, accuracy)
         elif normal.ridge is not None:
             x, steps = converged.to_convergence(normal, b, self.tolerance, normal.ridge == 0)
         else:
-            energy = inner(y, self.weights * y)
+            energy = inner(y, times(y, self.weights))
             ahead = None if self.lookout is None else (self.lookout, Partial(_misfit, self, y))
             x, steps = iterative.until_stalled(normal, b, energy, ahead, self.tolerance)
         ridge = 0.0 if normal.ridge is None else normal.ridge
@@ -170,4 +171,4 @@ class _Iterative(Solver):
 
 def _misfit(solver: Solver, y: Array, z: Array) -> Array:
     residual = y - solver.operator.forward(z)
-    return inner(residual, solver.weights * residual)
+    return inner(residual, times(residual, solver.weights))

@@ -11,8 +11,10 @@ from jaxtyping import Array, Float, Inexact
 
 from jaxfcg.core import checks, memory
 from jaxfcg.core.pytree import static
+from jaxfcg.core.runtime import times
 from jaxfcg.fourier import Operator
 from jaxfcg.methods.base import Compensation, Estimate, Method, Solver, ascending
+from jaxfcg.models import Model
 from jaxfcg.nufft.kernel import check_tolerance
 from jaxfcg.nufft.stencil import Stencil, position
 from jaxfcg.nufft.transform import along_axes
@@ -74,6 +76,9 @@ class Gridding(Method):
         square = (2 * self.q * ((self.oversampling or 1) - 0.5)) ** 2 - 0.8
         return KaiserBessel(math.pi * math.sqrt(max(square, 0.01)), self.q)
 
+    def takes(self, model: Model) -> bool:
+        return self.q is None and self.oversampling is None and super().takes(model)
+
     @property
     def spreads(self) -> bool:
         return self.q is None
@@ -109,7 +114,7 @@ class _Whole(Solver):
         return self.own_series
 
     def __call__(self, y: Array) -> Estimate:
-        estimate = self.regrid(self.weights * y)
+        estimate = self.regrid(times(y, self.weights))
         if self.sigma is None:
             return estimate
         return self.summed(along_axes(estimate.coefficients, self.sigma))

@@ -26,3 +26,8 @@ def relative_norm(error: Array, reference: Array) -> Float[Array, ""]:
     vanishes = (top == 0) | (bottom == 0)
     ratio = jnp.where(vanishes, 1, top) / jnp.where(vanishes, 1, bottom)
     return jnp.where(vanishes, 0, jnp.sqrt(ratio))
+
+
+def squares(x: Array) -> Array:
+    """|x|², with a derivative at 0."""
+    return x.real**2 + x.imag**2

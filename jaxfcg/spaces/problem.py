@@ -9,6 +9,7 @@ from jaxtyping import Array, Bool, Complex, Float
 
 from jaxfcg.core import checks
 from jaxfcg.core.pytree import Pytree, static
+from jaxfcg.core.runtime import times
 from jaxfcg.nufft.transform import along_axes
 from jaxfcg.spaces.base import Space
 from jaxfcg.special.quadrature import cis
@@ -61,11 +62,11 @@ class Units(Pytree):
 
     def rotate(self, y: Array) -> Array:
         """Multiply samples by `phase`."""
-        return y if self.phase is None else y * self.phase
+        return y if self.phase is None else times(y, self.phase)
 
     def unrotate(self, data: Array) -> Array:
         """The inverse of `rotate`."""
-        return data if self.phase is None else data * self.phase.conj()
+        return data if self.phase is None else times(data, self.phase.conj())
 
     def modulate(self, values: Array) -> Array:
         """Multiply values on the space's points by the carrier wave."""

@@ -22,6 +22,8 @@ METHODS = [
     if isinstance(kind, type) and issubclass(kind, fcg.methods.Method)
     if kind is not fcg.methods.Method
 ]
+# Derivatives hold an estimate of the noise fixed, which finite differences would not.
+HELD = {fcg.Regularised: {"noise": 0.0, "steps": 3}}
 RNG = np.random.default_rng(0)
 LATTICE = np.indices((9, 9)).reshape(2, -1).T - 4
 PROBLEMS = {
@@ -55,7 +57,8 @@ def energy(values):
 
 @pytest.fixture(scope="module", params=[(m, s) for m in METHODS for s in PROBLEMS], ids=str)
 def case(request):
-    method, (space, freqs) = request.param[0](), PROBLEMS[request.param[1]]
+    kind, (space, freqs) = request.param[0], PROBLEMS[request.param[1]]
+    method = kind(**HELD.get(kind, {}))
     k = freqs.reshape(2, -1, space.ndim)
     data = np.exp(-(k**2).sum(-1) / 4 - 2j * np.pi * k.sum(-1) * (space.centre[0] + 0.05))
     return lambda freqs: fcg.plan(freqs, space, method), freqs, data

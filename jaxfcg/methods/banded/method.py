@@ -9,6 +9,7 @@ from jaxfcg.core.pytree import static
 from jaxfcg.fourier import Dense, Operator
 from jaxfcg.methods.banded import dense, sparse
 from jaxfcg.methods.base import Compensation, Estimate, Method, Solver, ascending
+from jaxfcg.models import Model
 from jaxfcg.nufft.kernel import check_tolerance
 from jaxfcg.spaces import Problem
 from jaxfcg.weights import density_weights
@@ -57,6 +58,9 @@ class Banded(Method):
             ridge=checks.scalar("ridge", self.ridge, least=0),
             tolerance=check_tolerance(self.tolerance),
         )
+
+    def takes(self, model: Model) -> bool:
+        return False
 
     def prepare(self, problem: Problem, operator: Operator) -> Solver:
         samples, ndim = problem.freqs.shape

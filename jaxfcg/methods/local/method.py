@@ -15,6 +15,7 @@ from jaxfcg.fourier import Operator
 from jaxfcg.methods.base import Estimate, Method, Solver
 from jaxfcg.methods.local.fitting import Rows, fit, typical_misfit
 from jaxfcg.methods.local.selection import Zone, select
+from jaxfcg.models import Model
 from jaxfcg.nufft.kernel import check_tolerance
 from jaxfcg.spaces import Problem, Space
 from jaxfcg.weights import density_weights
@@ -68,6 +69,9 @@ class Local(Method):
 
     @property
     def spreads(self) -> bool:
+        return False
+
+    def takes(self, model: Model) -> bool:
         return False
 
     def prepare(self, problem: Problem, operator: Operator) -> Solver:

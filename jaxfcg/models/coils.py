@@ -1,0 +1,220 @@
+"""Receiver coils, and the estimation of their maps."""
+
+from collections.abc import Callable
+from typing import ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Complex, Float, Inexact
+
+from jaxfcg.core import checks, linalg
+from jaxfcg.core.pytree import static
+from jaxfcg.core.runtime import times
+from jaxfcg.models.base import Model, Transform
+from jaxfcg.solvers.scaling import magnitude, squares
+from jaxfcg.spaces import Problem
+
+_WIDTH, _BUMPS = 0.07, 20  # of the Gaussians that maps are made of, in fields of view; an axis
+_FAINT = 0.03  # the share of the mean intensity below which the image says little of the maps
+_SMOOTHING = 0.05  # the share of the maps that each step replaces by their local mean
+_SINGULAR = 1e-6  # the least eigenvalue of the noise's correlations
+
+
+class Coils(Model):
+    """Each coil sees the image times its map. Data have shape (*batch, coils, *samples).
+
+    Attributes:
+        maps: Shape (coils, *pixels), used as they are. Left out, they are estimated from each
+            scan: smooth, with a root sum of squares of one, so that the image's magnitude is that
+            of the coil images' root sum of squares. Its phase is then that which the coils'
+            principal combination sees.
+        covariance: Of the noise between coils, E[n n*], in any scale. It whitens the data.
+        keep: How many combinations of the coils to solve with. Time falls in proportion.
+
+    Derivatives hold the whitening, the combinations and estimated maps fixed.
+    """
+
+    maps: Inexact[Array, "coils *pixels"] | None = None
+    covariance: Inexact[Array, "coils coils"] | None = None
+    keep: int | None = static(default=None)
+
+    depth: ClassVar[int] = 1
+
+    def __post_init__(self) -> None:
+        if self.maps is not None:
+            self.normalise(maps=checks.numbers("maps", self.maps))
+            checks.finite("maps", self.maps, "set them to 0 outside the object")
+        if self.covariance is not None:
+            self.normalise(covariance=_check_covariance(self.covariance))
+        if self.keep is not None:
+            self.normalise(keep=checks.count("keep", self.keep))
+
+    def checked(self, problem: Problem) -> Self:
+        dtype, pixels = checks.complex_dtype(problem.freqs), problem.space.shape
+        maps, covariance = self.maps, self.covariance
+        if maps is not None:
+            if maps.shape[1:] != pixels:
+                remedy = "resample them to the image's pixels, or leave them out to have them found"
+                if maps.shape[:-1] == pixels:
+                    remedy = "move the coils' axis to the front"
+                elif maps.ndim > len(pixels) + 1 and maps.shape[-len(pixels) :] == pixels:
+                    remedy = "a plan takes one set, so pick one, or vmap the plan over them"
+                raise ValueError(
+                    f"maps have shape {maps.shape}, and must have (coils, "
+                    f"{', '.join(map(str, pixels))}); {remedy}"
+                )
+            if checks.on_host(maps) and not np.asarray(maps).any():
+                raise ValueError("maps are zero everywhere; leave them out to have them found")
+            self._check_count(len(maps), "maps")
+            maps = jnp.asarray(maps, dtype)
+        if covariance is not None:
+            covariance = jnp.asarray(covariance / abs(covariance).max(), dtype)
+        return self.replace(maps=maps, covariance=covariance)
+
+    def _check_count(self, coils: int, what: str) -> None:
+        if self.covariance is not None and len(self.covariance) != coils:
+            raise ValueError(
+                f"covariance is for {len(self.covariance)} coils, and the {what} have {coils}; "
+                "give that of the same coils, or leave it out"
+            )
+
+    def forward(self, transform: Transform, image: Array) -> Array:
+        if self.maps is None:
+            raise ValueError(
+                "the coils' maps are yet to be estimated; take result = solve(plan, data), and "
+                "plan again with model=result.model"
+            )
+        return jax.vmap(lambda each: transform(each * image))(self.maps)
+
+    @property
+    def regularises(self) -> bool:
+        return True
+
+    @property
+    def pending(self) -> bool:
+        return self.maps is None
+
+    @property
+    def adapts(self) -> bool:
+        return self.maps is None or self.covariance is not None or self.keep is not None
+
+    def stand_in(self, problem: Problem, count: int) -> Self:
+        """The first coil sees everything, and the others nothing."""
+        if self.maps is not None:
+            return self
+        maps = jnp.zeros((count, *problem.space.shape), checks.complex_dtype(problem.freqs))
+        return type(self)(maps.at[0].set(1))
+
+    def conditioned(
+        self, problem: Problem, y: Complex[Array, "... coils M"], weights: Float[Array, " M"]
+    ) -> tuple[Self, Array, Callable[[Self], Self]]:
+        if not self.adapts:
+            return super().conditioned(problem, y, weights)
+        coils = y.shape[-2]
+        self._check_count(coils, "data")
+        mix, unmix = _whitening(self.covariance, coils, y.dtype)
+        if self.maps is None:
+            seen = times(y, jnp.sqrt(lax.stop_gradient(weights)))
+            basis = _principal(mix, jnp.moveaxis(seen, -2, 0))
+        elif self.keep is not None:
+            basis = _principal(mix, self.maps)
+        if self.maps is None or self.keep is not None:
+            mix, unmix = basis.conj().T[: self.keep] @ mix, unmix @ basis[:, : self.keep]
+        if self.maps is None:
+            ready = self.stand_in(problem, len(mix))
+        else:
+            ready = type(self)(jnp.tensordot(mix, self.maps, 1))
+
+        def back(model: Self) -> Self:
+            if self.maps is not None or model.maps is None:
+                return self
+            return self.replace(maps=_unit(jnp.tensordot(unmix, model.maps, 1)))
+
+        return ready, jnp.einsum("kc,...cm->...km", mix, y), back
+
+    def refined(self, gradient: Self, image: Array) -> tuple[Self, Array]:
+        """A Jacobi step in a basis of Gaussians, which need not wrap around the field of view."""
+        maps, slope = self.maps, gradient.maps
+        assert maps is not None and slope is not None
+        power = squares(image).reshape(-1, *maps.shape[1:]).sum(axis=0)[None]
+        bumps = [_bumps(n, power.dtype) for n in maps.shape[1:]]
+        mass = _along_axes(power, bumps)
+        mass = mass + _FAINT * mass.mean() + jnp.finfo(mass.dtype).tiny
+        # A factor that all maps share belongs to the image.
+        across = slope - maps * jnp.sum(maps.conj() * slope, axis=0, keepdims=True)
+        change = times(_along_axes(_SMOOTHING * times(maps, power) - across, bumps), 1 / mass)
+        new = _unit((1 - _SMOOTHING) * maps + _along_axes(change, [b.T for b in bumps]))
+        return self.replace(maps=new), jnp.sum(squares(new - maps) * power)
+
+
+def _check_covariance(value: Array) -> Array:
+    covariance = checks.numbers("covariance", value)
+    if covariance.ndim != 2 or len(covariance) != len(covariance.T) or not covariance.size:
+        raise ValueError(
+            f"covariance has shape {covariance.shape}, and must have (coils, coils); for noise of "
+            "shape (coils, samples) it is np.cov(noise)"
+        )
+    checks.finite("covariance", covariance)
+    if checks.is_traced(covariance):
+        return covariance
+    matrix = np.asarray(covariance, complex)
+    live = matrix.any(axis=0) | matrix.any(axis=1)  # a dead coil has no noise either
+    deviations = np.sqrt(np.abs(matrix.diagonal()[live]))
+    if not live.any() or not deviations.all():
+        raise ValueError("covariance has zeros for variances; measure it again, or leave it out")
+    correlations = matrix[live][:, live] / np.outer(deviations, deviations)
+    if not np.allclose(correlations, correlations.conj().T, atol=1e-3):
+        raise ValueError("covariance must be Hermitian, as noise @ noise.conj().T is")
+    if np.linalg.eigvalsh(correlations)[0] < _SINGULAR:
+        raise ValueError(
+            "covariance is singular or not positive, so it cannot whiten; estimate it from many "
+            "more samples than coils, drop any coil that repeats another, or leave it out"
+        )
+    return covariance
+
+
+def _whitening(covariance: Array | None, coils: int, dtype: np.dtype) -> tuple[Array, Array]:
+    """The matrix that gives every coil the mean variance and no correlation, and its inverse."""
+    if covariance is None:
+        return jnp.eye(coils, dtype=dtype), jnp.eye(coils, dtype=dtype)
+    covariance = lax.stop_gradient(covariance)
+    variances = covariance.diagonal().real
+    mean = jnp.mean(variances, where=variances > 0)
+    filled = covariance + jnp.diag(jnp.where(variances > 0, 0, mean)).astype(dtype)
+    u, values, _ = linalg.svd(filled)
+    root = jnp.sqrt(jnp.maximum(values / mean, _SINGULAR))[None]
+    return times(u, 1 / root) @ u.conj().T, times(u, root) @ u.conj().T
+
+
+def _principal(mix: Array, signals: Complex[Array, "coils ..."]) -> Array:
+    """The combinations of the mixed coils, strongest first, with their largest entries real."""
+    flat = lax.stop_gradient(signals).reshape(len(signals), -1)
+    flat = flat * (1 / magnitude(flat))
+    u = linalg.svd(mix @ (flat @ flat.conj().T) @ mix.conj().T)[0]
+    largest = jnp.take_along_axis(u, jnp.argmax(squares(u), axis=0)[None], axis=0)
+    return u * jnp.sign(largest).conj()
+
+
+def _unit(maps: Array) -> Array:
+    total = jnp.sum(squares(maps), axis=0, keepdims=True)
+    return times(maps, lax.rsqrt(total + jnp.finfo(total.dtype).tiny))
+
+
+def _bumps(pixels: int, dtype: np.dtype) -> np.ndarray:
+    """Gaussians along an axis, one a column, that add up to one at each pixel."""
+    offsets = np.linspace(0, 1, pixels)[:, None] - np.linspace(0, 1, min(pixels, _BUMPS))
+    bumps = np.exp(-((offsets / _WIDTH) ** 2) / 2)
+    bumps[bumps < 1e-8] = 0  # their products would be subnormal, and slow
+    return (bumps / bumps.sum(axis=1, keepdims=True)).astype(dtype)
+
+
+def _along_axes(array: Array, matrices: list[np.ndarray]) -> Array:
+    """Multiply each axis but the first by its matrix."""
+    if jnp.iscomplexobj(array):
+        parts = _along_axes(jnp.concatenate([array.real, array.imag]), matrices)
+        return lax.complex(*jnp.split(parts, 2))
+    for matrix in matrices:
+        array = jnp.tensordot(array, matrix, (1, 0))
+    return array
