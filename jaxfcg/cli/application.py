@@ -36,6 +36,12 @@ _AS_OPTIONS: dict[str, Any] = {  # the library's remedies, in the words of the c
     r"\bfov=": "--fov ",
     r'support="disc"': "--support disc",
     "divide them by 2π": "add --units radians",
+    r"model=Coils\(\)": "--combine sense",
+    r"try Regularised\(\)": "try --method regularised",
+    r"as in Coils\(maps\)": "by --maps FILE",
+    "leave out the method": "leave out --method",
+    r"^keep(?= must)": "--keep-coils",
+    r"^(strength|noise)\b(?= must)": r"--\1",
     r"^(ridge|steps|r|q|neighbours|tolerance|oversampling|trials)\b(?= must)": r"--\1",
     r"\b(raise|lower) m\b": r"\1 --modes",
 }

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from jaxfcg import registry
+from jaxfcg.priors import Prior
 
 METHODS, WINDOWS = registry.spelled("method"), registry.spelled("window")
+PRIORS = {name: kind for name, kind in registry.spelled("prior").items() if name != "sum"}
 _WORDS = {"true": True, "yes": True, "false": False, "no": False, "none": None}
 
 
@@ -44,7 +46,7 @@ def make(option: str, text: str, known: Mapping[str, Any], **settings: Any) -> A
                 f"the options of {text.removesuffix(':'.join(['', *parts]))} are "
                 f"{', '.join(fields) or 'none'}, each given as :NAME=VALUE; got '{text}'"
             )
-        settings[key] = value(word)
+        settings[key] = prior(word) if key == "prior" else value(word)
         if isinstance(fields[key].default, bool) and settings[key] not in (True, False):
             raise ValueError(f"{key} must be yes or no; got '{word}'")
         if isinstance(fields[key].default, float) and isinstance(settings[key], str):
@@ -52,6 +54,20 @@ def make(option: str, text: str, known: Mapping[str, Any], **settings: Any) -> A
     if isinstance(found, type):
         return found(**settings)
     return found.replace(**settings) if settings else found
+
+
+def prior(text: str) -> Any:
+    """A sum of priors with optional weights, as in wavelet+0.3*tv."""
+    terms = []
+    for term in re.split(r"(?<![\d.]e)\+", text):
+        weight, _, name = term.strip().rpartition("*")
+        if weight and isinstance(value(weight), str | None):
+            raise ValueError(f"--prior takes a number before *, as in wavelet+0.3*tv; got '{term}'")
+        made = make("prior", name.strip(), PRIORS)
+        if not isinstance(made, Prior):
+            raise ValueError(f"--prior {name} must be a subclass of priors.Prior, or one made")
+        terms.append(made * float(weight) if weight else made)
+    return sum(terms[1:], terms[0])
 
 
 def value(text: str) -> Any:

@@ -12,8 +12,8 @@ import typer
 import jaxfcg as fcg
 from jaxfcg import plots
 from jaxfcg.cli.choices import METHODS, listed
-from jaxfcg.cli.options import Inputs, Recipe, flag
-from jaxfcg.io import Samples, reading
+from jaxfcg.cli.options import Inputs, Physics, Recipe, flag
+from jaxfcg.io import Samples, coils, reading
 from jaxfcg.tuning import folds as sharing
 
 _EVERY = 10  # one in so many of the samples that can be spared is held out
@@ -25,11 +25,15 @@ _ENOUGH = 500  # up to this many, each share is held out in turn: a few samples 
 class Recipes(Recipe):
     """How to reconstruct, by several methods."""
 
-    method: Annotated[str | None, flag("NAMES", f"Some of {listed(METHODS)}. Default: all.")] = None
+    method: Annotated[
+        str | None, flag("NAMES", f"Some of {listed(METHODS)}. Default: all that suit.")
+    ] = None
 
-    def each(self) -> dict[str, Recipe]:
+    def each(self, regularise: bool = False) -> dict[str, Recipe]:
         """A recipe for each method, with the options that apply to it."""
-        names = [name.strip() for name in (self.method or "frame,gridding,banded,local").split(",")]
+        regularise = regularise or bool(self.given().keys() & {"prior", "strength", "noise"})
+        usual = [name for name in METHODS if regularise or name != "regularised"]
+        names = [name.strip() for name in self.method.split(",")] if self.method else usual
         recipes = {
             name.lower() if name.lower() in METHODS else name: Recipe(name) for name in names
         }
@@ -66,6 +70,7 @@ class Outcome(NamedTuple):
 def command(
     inputs: Inputs,
     recipes: Recipes,
+    physics: Physics,
     out: Annotated[
         Path, typer.Option("--out", "-o", metavar="FILE", help="The figure: .png, .pdf or .svg.")
     ] = Path("compare.png"),
@@ -73,11 +78,14 @@ def command(
     """Run each method on your data, and show results, residuals and times side by side.
 
     The held-out residual is how far a method misses samples that it was not given: the lower, the
-    better. An option such as --steps goes to the methods that take it.
+    better. An option such as --steps goes to the methods that take it. Undersampled data also
+    get `regularised`, which solves the coils together unless --combine says otherwise.
     """
     from jaxfcg.plots.compare import compare_figure
 
-    chosen = recipes.each()
+    recipes.each()
+    if physics.sense:
+        inputs.calibration = inputs.calibration is not False
     plots.check(out, reading.every_part(reading.locate_all(inputs.files)))
     samples = _strongest(inputs.read())
     plots.check(out, samples.files)
@@ -85,24 +93,27 @@ def command(
         samples
     )
     areas, folds = np.asarray(gridding.weights), _folds(gridding)
+    chosen = recipes.each(physics.sense or coils.undersampled(gridding))
+    several = physics.combine is None and len(samples.data) > 1 and not samples.real
+    model = physics.model(samples) or (fcg.models.Coils() if several else None)
     if folds:
         turns = f", in {len(folds)} turns" if len(folds) > 1 else ""
         print(f"holding out {np.sum(folds):,} of {areas.size:,} samples{turns}")
     else:
         print("none is held out: too few samples lie closer together than the Nyquist spacing")
 
-    print(f"{'method':<10}{'held-out':>10}{'fitted':>10}{'set-up, s':>11}{'run, ms':>10}")
+    print(f"{'method':<12}{'held-out':>10}{'fitted':>10}{'set-up, s':>11}{'run, ms':>10}")
     outcomes, faults = {}, []
     for name, recipe in chosen.items():
         try:
-            outcomes[name] = found = _run(recipe, samples, areas, folds)
+            outcomes[name] = found = _run(recipe, model, samples, areas, folds)
         except (ValueError, MemoryError) as fault:
-            print(f"{name:<10}failed: {fault}")
+            print(f"{name:<12}failed: {fault}")
             faults.append(fault)
             continue
         missed = "-" if found.held_out is None else f"{found.held_out:.2e}"
         times = f"{found.set_up:>11.2f}{1000 * found.run:>10.1f}"
-        print(f"{name:<10}{missed:>10}{found.fitted:>10.2e}{times}")
+        print(f"{name:<12}{missed:>10}{found.fitted:>10.2e}{times}")
     if not outcomes:
         raise faults[0]
 
@@ -144,9 +155,31 @@ def _folds(plan: fcg.Plan) -> list[np.ndarray]:
     return list(held[: _EVERY if every else 1].reshape(-1, *plan.sample_shape))
 
 
-def _run(recipe: Recipe, samples: Samples, areas: np.ndarray, folds: list[np.ndarray]) -> Outcome:
+def _run(
+    recipe: Recipe, model: Any, samples: Samples, areas: np.ndarray, folds: list[np.ndarray]
+) -> Outcome:
     """All plans get weights, so that the first run compiles the code for the one that is timed."""
     trust = np.ones(areas.shape) if samples.weights is None else samples.weights
+
+    method = recipe.make_method()
+    if model is not None and not method.takes(model):
+        model = None  # each coil alone
+
+    def planned(weights: np.ndarray) -> fcg.Plan:
+        plan = recipe.plan(dataclasses.replace(samples, weights=weights), model)
+        return coils.whitened(plan, samples.covariance)
+
+    def images(plan: fcg.Plan) -> Any:
+        """Each coil's."""
+        if model is None:
+            return fcg.reconstruct(plan, samples.data)
+        result: Any = fcg.solve(plan, samples.data)
+        return result.model.maps * result.values[None]
+
+    def predict(plan: fcg.Plan, values: Any) -> np.ndarray:
+        if model is not None:
+            plan = Recipe("gridding", precision=recipe.precision).plan(samples)
+        return np.asarray(fcg.forward(plan, values))
 
     def residual(predicted: Any, where: np.ndarray) -> float:
         root, data = np.sqrt(areas * where, dtype=float), samples.data
@@ -155,20 +188,21 @@ def _run(recipe: Recipe, samples: Samples, areas: np.ndarray, folds: list[np.nda
 
     predicted = np.zeros(samples.data.shape, complex)
     for held in folds or [np.zeros(areas.shape, bool)]:
-        plan = recipe.plan(dataclasses.replace(samples, weights=np.where(held, 0, trust)))
-        predicted += held * np.asarray(fcg.forward(plan, fcg.reconstruct(plan, samples.data)))
+        plan = planned(np.where(held, 0, trust))
+        predicted += held * predict(plan, images(plan))
     held_out = residual(predicted, np.sum(folds, axis=0)) if folds else None
 
     start = time.perf_counter()
-    plan = jax.block_until_ready(recipe.plan(dataclasses.replace(samples, weights=trust)))
+    plan = jax.block_until_ready(planned(trust))
     set_up = time.perf_counter() - start
-    jax.block_until_ready(fcg.reconstruct(plan, samples.data))
+    if model is None:  # a model's run is too long for a second one to matter
+        jax.block_until_ready(images(plan))
     start = time.perf_counter()
-    values = jax.block_until_ready(fcg.reconstruct(plan, samples.data))
+    values = jax.block_until_ready(images(plan))
     run = time.perf_counter() - start
     if not np.isfinite(values).all():
         raise ValueError("the result overflowed; use --precision double, or rescale the data")
-    fitted = residual(fcg.forward(plan, values), trust > 0)
+    fitted = residual(predict(plan, values), trust > 0)
     return Outcome(np.asarray(values), held_out, fitted, set_up, run)
 
 

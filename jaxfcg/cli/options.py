@@ -21,9 +21,9 @@ import typer
 
 import jaxfcg as fcg
 from jaxfcg.cli import choices
-from jaxfcg.cli.choices import METHODS, WINDOWS, listed
-from jaxfcg.io import Samples
-from jaxfcg.io.imaging import plan_for
+from jaxfcg.cli.choices import METHODS, PRIORS, WINDOWS, listed
+from jaxfcg.io import Samples, coils
+from jaxfcg.io.imaging import plan_for, wants_coils
 from jaxfcg.io.reading import read_samples
 from jaxfcg.io.records import Options
 
@@ -101,6 +101,13 @@ class Inputs:
         int | None, flag("AXIS", "An axis of the frequencies that runs over separate problems.")
     ] = None
     source: Annotated[str | None, flag("NAME", "In UVFITS, the source's name or number.")] = None
+    calibration: Annotated[
+        bool | None,
+        typer.Option(
+            "--calibration/--no-calibration",
+            help="Use ISMRMRD's calibration lines as data. Default: with --combine sense.",
+        ),
+    ] = None
 
     @property
     def options(self) -> Options:
@@ -115,12 +122,56 @@ class Inputs:
 
 
 @dataclass
+class Physics:
+    """What shaped the data, besides the Fourier transform."""
+
+    combine: Annotated[
+        Literal["none", "rss", "sense"] | None,
+        flag(
+            "none|rss|sense",
+            "Join coils by their root sum of squares, or solve them together (sense), which suits "
+            "undersampled scans.",
+        ),
+    ] = None
+    maps: Annotated[Path | None, flag("FILE", "sense: the coils' maps. Default: estimated.")] = None
+    keep_coils: Annotated[int | None, flag("N", "sense: compress to so many coils.")] = None
+
+    @property
+    def sense(self) -> bool:
+        """Whether the coils are to be solved together."""
+        return wants_coils(self.combine, self.maps, self.keep_coils)
+
+    def files(self) -> list[Path]:
+        """Those that it reads."""
+        return [] if self.maps is None else [self.maps]
+
+    def settings(self) -> dict[str, Any]:
+        """The keywords of `jaxfcg.io.reconstruct` that these options stand for."""
+        return vars(self) | {"combine": self.combine or "none"}
+
+    def model(self, samples: Samples) -> Any:
+        """For `jaxfcg.plan`."""
+        return coils.model_for(samples, self.maps, self.keep_coils) if self.sense else None
+
+    def settle(self, inputs: Inputs, recipe: "Recipe") -> None:
+        """Fill in the defaults that differ where the coils are solved together."""
+        if self.sense:
+            inputs.calibration = inputs.calibration is not False
+            recipe.method = recipe.method or "regularised"
+
+
+@dataclass
 class Recipe:
     """How to reconstruct."""
 
-    method: Annotated[str | None, flag("NAME", f"One of {listed(METHODS)}. Default: frame.")] = None
-    ridge: Annotated[float | None, flag("X", "Strength of the regularisation.")] = None
-    steps: Annotated[int | None, flag("N", "frame: conjugate-gradient steps.")] = None
+    method: Annotated[
+        str | None,
+        flag(
+            "NAME", f"One of {listed(METHODS)}. Default: frame; regularised for sense or a prior."
+        ),
+    ] = None
+    ridge: Annotated[float | None, flag("X", "frame, banded, local: the ridge.")] = None
+    steps: Annotated[int | None, flag("N", "frame, regularised: steps to take.")] = None
     density: Annotated[
         str | None,
         flag("NAME", "gridding: optimal, voronoi, pipe_menon, trapezoid or frame weights."),
@@ -143,6 +194,16 @@ class Recipe:
         Literal["single", "double"] | None,
         flag("single|double", "Default: double in 1D, single for images."),
     ] = None
+    prior: Annotated[
+        str | None,
+        flag("NAMES", f"regularised: a sum of {listed(PRIORS)}; as in wavelet+0.3*tv."),
+    ] = None
+    strength: Annotated[
+        float | None, flag("X", "regularised: multiplies the strength that it chooses.")
+    ] = None
+    noise: Annotated[
+        float | None, flag("SIGMA", "regularised: of a sample's noise. Default: estimated.")
+    ] = None
 
     def given(self) -> dict[str, Any]:
         """The options that the user set."""
@@ -150,7 +211,8 @@ class Recipe:
 
     def make_method(self) -> Any:
         """The method, with its settings."""
-        name, settings = self.method or "frame", {}
+        implied = self.given().keys() & {"prior", "strength", "noise"}
+        name, settings = self.method or ("regularised" if implied else "frame"), {}
         found, _ = choices.look_up("method", name, METHODS)
         for option, value in self.given().items():
             if option in ("method", "window", "support", "precision"):
@@ -162,6 +224,8 @@ class Recipe:
                     f"--{option} does not apply to --method {name}; leave it out, or choose "
                     f"--method {' or '.join(takers)}"
                 )
+            if option == "prior":
+                value = choices.prior(value)
             settings[field] = value.replace("-", "_") if isinstance(value, str) else value
         return choices.make("method", name, METHODS, **settings)
 
@@ -175,6 +239,6 @@ class Recipe:
         made = {"method": self.make_method(), "window": self.make_window()}
         return {**made, "support": self.support, "dtype": dtype}
 
-    def plan(self, samples: Samples) -> fcg.Plan:
+    def plan(self, samples: Samples, model: Any = None) -> fcg.Plan:
         """Plan on `samples.space`, for samples that have one set of frequencies."""
-        return plan_for(dataclasses.replace(samples, domain=None), **self.settings())
+        return plan_for(dataclasses.replace(samples, domain=None), **self.settings(), model=model)

@@ -2,25 +2,26 @@
 
 import time
 
-from jaxfcg.cli.options import Inputs, Out, Recipe
+from jaxfcg.cli.options import Inputs, Out, Physics, Recipe
 from jaxfcg.io import imaging, planned, reading, saved
 from jaxfcg.io.formats import table
 from jaxfcg.io.targets import check_target
 
 
-def command(inputs: Inputs, out: Out, recipe: Recipe) -> None:
+def command(inputs: Inputs, out: Out, recipe: Recipe, physics: Physics) -> None:
     """Pay a trajectory's set-up once, for `reconstruct --plan`.
 
     The files need hold no data. Name the output as in -o spiral.plan.
     """
     start = time.perf_counter()
+    physics.settle(inputs, recipe)
     settings = recipe.settings()
     check_target(out, reading.every_part(reading.locate_all(inputs.files)))
     if any(out.name.lower().endswith(f.suffixes) for f in table.FORMATS if f.write):
         raise ValueError(f"a plan is not a {out.suffix} file; name it as in -o {out.stem}.plan")
     saved.check_replaceable(out)
     samples = inputs.read(need_data=False)
-    plan = imaging.plan_for(samples, **settings)
+    plan = imaging.plan_for(samples, **settings, model=physics.model(samples))
     saved.write(out, plan, planned.record(samples, inputs.options), samples.files)
     size, took = out.stat().st_size / 1e6, time.perf_counter() - start
     print(f"wrote {out}: {type(plan.method).__name__}, {size:.3g} MB, in {took:.1f} s")

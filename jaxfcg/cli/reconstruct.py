@@ -2,13 +2,13 @@
 
 import time
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 import typer
 
 from jaxfcg import io
-from jaxfcg.cli.options import Inputs, Out, Recipe, say
+from jaxfcg.cli.options import Inputs, Out, Physics, Recipe, say
 from jaxfcg.io import Samples, planned, reading, saved, writing
 
 
@@ -16,9 +16,7 @@ def command(
     inputs: Inputs,
     out: Out,
     recipe: Recipe,
-    combine: Annotated[
-        Literal["none", "rss"], typer.Option(help="Join coils by their root sum of squares.")
-    ] = "none",
+    physics: Physics,
     plan: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Use what `jaxfcg plan` saved.")
     ] = None,
@@ -28,12 +26,14 @@ def command(
     The suffix of --out picks its format: .npy, .mat, .cfl, .png, .nii, .nii.gz, .fits or .csv.
     """
     start = time.perf_counter()
+    if plan is None:
+        physics.settle(inputs, recipe)
     settings = recipe.settings()
-    files = reading.every_part(reading.locate_all(inputs.files))
+    files = reading.every_part(reading.locate_all(inputs.files + physics.files()))
     writing.check_output(out, None, files if plan is None else (*files, plan))
     samples, settings = (inputs.read(), settings) if plan is None else _open(plan, inputs, recipe)
     found = writing.check_output(out, samples.space.ndim, samples.files)
-    values = io.reconstruct(samples, combine=combine, report=print, **settings)
+    values = io.reconstruct(samples, report=print, **physics.settings(), **settings)
     io.write(out, values, samples)
     graph = samples.space.ndim == 1 and out.suffix.lower() == ".png"
     kind = "magnitudes" if found.real and np.iscomplexobj(values) and not graph else values.dtype

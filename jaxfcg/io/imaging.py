@@ -1,5 +1,7 @@
 """From files to an image in one call, which the command line makes too."""
 
+import dataclasses
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -8,11 +10,14 @@ import numpy as np
 
 from jaxfcg import planning
 from jaxfcg.core import checks
-from jaxfcg.io import planned, reading, saved
+from jaxfcg.io import coils, planned, reading, saved
 from jaxfcg.io.records import Samples
 from jaxfcg.io.targets import PathLike
-from jaxfcg.planning import Plan
+from jaxfcg.methods import Regularised
+from jaxfcg.planning import Plan, Result
 from jaxfcg.spaces import Grid
+
+_SPILL = 0.02  # a residual beyond the noise, relative to the data, that shows something outside
 
 
 def reconstruct(
@@ -22,6 +27,8 @@ def reconstruct(
     support: str | None = None,
     dtype: Any = None,
     combine: str = "none",
+    maps: Any = None,
+    keep_coils: int | None = None,
     plan: Plan | PathLike | None = None,
     report: Callable[[str], object] = lambda line: None,
     **options: Any,
@@ -37,19 +44,33 @@ def reconstruct(
         window: As for `jaxfcg.plan`.
         support: "disc" if the image vanishes outside the inscribed disc.
         dtype: Left out, float32 for images, and float64 in 1D if JAX allows it.
-        combine: "rss" joins the coils by their root sum of squares.
+        combine: "rss" joins the coils by their root sum of squares. "sense" solves them together
+            as `models.Coils` does, whitened by the file's noise scans if it has any.
+        maps: For "sense", the coils' maps or their file. Left out, they are estimated.
+        keep_coils: For "sense", how many combinations of the coils to solve with.
         plan: A plan or its file, in place of `method`, `window`, `support` and `dtype`.
         report: Takes each line that the command would print, as `print` does.
         options: Those of `read`.
     """
     from tqdm import tqdm
 
-    checks.choice("combine", combine, ("none", "rss"))
-    settings = {"method": method, "window": window, "support": support, "dtype": dtype}
-    opened = None
+    checks.choice("combine", combine, ("none", "rss", "sense"))
+    settings: dict[str, Any] = {
+        "method": method,
+        "window": window,
+        "support": support,
+        "dtype": dtype,
+    }
+    opened, sense = None, wants_coils(combine, maps, keep_coils)
     if plan is not None:
-        planned.check_unsettled([name for name, value in settings.items() if value is not None])
+        settled = settings | {"maps": maps, "keep-coils": keep_coils}
+        planned.check_unsettled([name for name, value in settled.items() if value is not None])
         opened = saved.Opened(plan, False, {}) if isinstance(plan, Plan) else saved.read(plan)
+        if sense and not coils.coils_in(opened.plan.model):
+            raise ValueError("the saved plan has no model of coils; make it with --combine sense")
+        sense = coils.coils_in(opened.plan.model) is not None
+        if sense and combine == "rss":
+            raise ValueError("the saved plan joins the coils itself; leave out --combine rss")
     paths = [source for source in sources if not isinstance(source, Samples)]
     if sources and isinstance(sources[0], Samples) and len(sources) == 1 and not options:
         samples = sources[0]
@@ -61,29 +82,34 @@ def reconstruct(
     elif len(paths) < len(sources):
         raise TypeError("what read returned goes alone; give the files and their options to read")
     else:
-        given = reading.gather(options)
+        given = reading.gather({"calibration": sense or None} | options)
         samples = (
             planned.read_for(opened, paths, given) if opened else reading.read_samples(paths, given)
         )
         for note in samples.notes:
             report(note)
-    if combine == "rss" and "coil" not in samples.axes and "batch" in samples.axes:
+    if (sense or combine == "rss") and "coil" not in samples.axes and "batch" in samples.axes:
         raise ValueError("--combine cannot tell which axis runs over coils; give --coil-axis")
+    if sense:
+        samples = coils.coils_last(samples)
+        settings["model"] = None if opened else coils.model_for(samples, maps, keep_coils)
 
     frames, results = samples.frames(), []
-    for frame in tqdm(frames, unit="frame", leave=False, disable=None if frames[1:] else True):
-        made = opened.plan if opened else plan_for(frame, **settings)
-        result = planning.solve(made, frame.data)
+    slow = sense or isinstance(opened.plan.method if opened else method, Regularised)
+    for frame in tqdm(
+        frames, unit="frame", leave=False, disable=None if frames[1:] or slow else True
+    ):
+        made, result = _solve(frame, opened.plan if opened else None, settings, report)
         sides = zip(made.space.shape, samples.space.shape, strict=True)
         middle: Any = (..., *(slice(n // 2 - m // 2, n // 2 - m // 2 + m) for n, m in sides))
-        results.append((np.asarray(result.values)[middle], result.residual, result.steps))
-    values, residuals, steps = map(np.stack, zip(*results, strict=True))
+        numbers = result.residual, result.steps, result.noise, result.ridge
+        results.append((np.asarray(result.values)[middle], *numbers))
+    values, *reported = map(np.stack, zip(*results, strict=True))
     if not np.isfinite(values).all():
         raise ValueError(f"the result overflowed; rescale the data, or {checks.ENABLE_X64}")
-    taken = f", after {_span(steps, 'd')} steps" if steps.any() else ""
-    report(f"{type(made.method).__name__}: relative residual {_span(residuals, '.2g')}{taken}")
+    _summarise(made, samples, *reported, report=report)
 
-    values = values.reshape(*samples.data.shape[: samples.separate], *values.shape[1:])
+    values = values.reshape((*samples.data.shape[: samples.separate], *values.shape[1:]))
     values = values.real if samples.real else values
     if combine == "rss":
         values = np.abs(values)
@@ -92,12 +118,67 @@ def reconstruct(
     return values
 
 
+def _solve(
+    frame: Samples, plan: Plan | None, settings: dict[str, Any], report: Callable[[str], object]
+) -> tuple[Plan, Result]:
+    """Where a scan encodes more along every axis, coils are first solved without that margin.
+
+    The margin is usually empty, and costs them time and accuracy.
+    """
+
+    def solved(plan: Plan) -> tuple[Plan, Result]:
+        plan = coils.whitened(plan, frame.covariance)
+        return plan, planning.solve(plan, frame.data)
+
+    model, wide = coils.coils_in(settings.get("model")), frame.domain
+    if model and model.pending and wide and np.greater(wide.shape, frame.space.shape)[:2].all():
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "the result explains little")
+            narrow, result = solved(plan_for(dataclasses.replace(frame, domain=None), **settings))
+        axes = tuple(range(result.residual.ndim, frame.data.ndim))
+        size = np.sqrt(np.mean(np.abs(frame.data) ** 2, axes, dtype=float))
+        if np.all(result.residual * size <= np.hypot(1.1 * result.noise, _SPILL * size)):
+            report("nothing lies outside the field of view, so only that was solved for")
+            return narrow, result
+    return solved(plan or plan_for(frame, **settings))
+
+
+def _summarise(
+    plan: Plan, samples: Samples, *numbers: np.ndarray, report: Callable[[str], object]
+) -> None:
+    residuals, steps, noises, ridges = numbers
+    count = samples.data.shape[samples.axes.index("coil")] if "coil" in samples.axes else 1
+    if model := coils.coils_in(plan.model):
+        parts = [f"{count}, with maps {'from the scan' if model.pending else 'as given'}"]
+        parts += ["whitened"] * (model.covariance is not None)
+        parts += [f"compressed to {model.keep}"] * ((model.keep or count) < count)
+        report(f"coils: {', '.join(parts)}")
+    taken = f", after {_span(steps, 'd')} steps" if steps.any() else ""
+    if isinstance(plan.method, Regularised):
+        taken += f"; noise {_span(noises, '.3g')}, strength as a ridge {_span(ridges, '.2g')}"
+    report(f"{type(plan.method).__name__}: relative residual {_span(residuals, '.2g')}{taken}")
+    if model is None and count > 1 and plan.space.ndim > 1 and coils.undersampled(plan):
+        report(
+            "hint: the scan is undersampled, and each coil was reconstructed alone; "
+            "--combine sense solves them together, with far less aliasing"
+        )
+
+
+def wants_coils(combine: str | None, maps: Any, keep_coils: int | None) -> bool:
+    """Whether these options ask for the coils to be solved together."""
+    implied = maps is not None or keep_coils is not None
+    if implied and combine == "rss":
+        raise ValueError("--maps and --keep-coils are for --combine sense; leave out rss, or them")
+    return implied or combine == "sense"
+
+
 def plan_for(
     samples: Samples,
     method: Any = None,
     window: Any = None,
     support: str | None = None,
     dtype: Any = None,
+    model: Any = None,
 ) -> Plan:
     """Plan for samples that have one set of frequencies, on their domain if they have one."""
     if samples.separate:
@@ -106,6 +187,9 @@ def plan_for(
             "one of them to a file of its own"
         )
     space = samples.space if samples.domain is None or support == "disc" else samples.domain
+    given = coils.coils_in(model)
+    if given and given.maps is not None and given.maps.shape[1:] == samples.space.shape:
+        space = samples.space
     if support is not None:
         if not isinstance(space, Grid):
             raise ValueError("--support is for a grid of pixels; give --shape, or leave it out")
@@ -115,7 +199,14 @@ def plan_for(
         dtype = jax.dtypes.canonicalize_dtype(np.float64 if fine else np.float32)
     freqs = samples.freqs.astype(np.result_type(samples.freqs, dtype), copy=False)
     return planning.plan(
-        freqs, space, method, window, sign=samples.sign, sample_weights=samples.weights, dtype=dtype
+        freqs,
+        space,
+        method,
+        window,
+        sign=samples.sign,
+        sample_weights=samples.weights,
+        dtype=dtype,
+        model=model,
     )
 
 

@@ -48,6 +48,8 @@ def read_for(opened: Opened, paths: Iterable[PathLike], options: Options) -> Sam
     weights = None if plan.sample_weights is None else np.asarray(plan.sample_weights)[measured]
     units = options.units or reading.get("units")
     options = dataclasses.replace(options, shape=space.shape, units=units, real=real)
+    if options.calibration is None:
+        options = dataclasses.replace(options, calibration=plan.model is not None)
 
     files, known = locate_all(paths), freqs[measured]
     contents = [load(path, options, notes) for path in files]

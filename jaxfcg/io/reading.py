@@ -46,6 +46,7 @@ def read(*paths: PathLike, **options: Any) -> Samples:
         coordinate_axis: The axis of the frequencies that runs over kx, ky and kz.
         frame_axis: An axis of the frequencies that runs over separate problems.
         source: The name or number of the source to read, in a UVFITS file with several.
+        calibration: Whether an ISMRMRD file's calibration lines count as data, for `Coils`.
     """
     return read_samples(paths, gather(options))
 

@@ -34,6 +34,7 @@ class Options:
     coordinate_axis: int | None = None
     frame_axis: int | None = None
     source: str | None = None
+    calibration: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,7 @@ class Acquisitions:
     Attributes:
         head: ISMRMRD's header of each, beside its flat trajectory in `paths` and data in `values`.
         centres: The steps at k = 0 along y and z, where they are stated.
+        noise: The samples of the noise scans, of shape (coils, samples).
     """
 
     head: np.ndarray
@@ -115,6 +117,7 @@ class Acquisitions:
     target: Box
     centres: list[int | None]
     cartesian: bool
+    noise: np.ndarray | None = None
 
 
 @dataclass
@@ -145,6 +148,7 @@ class Measurement:
     extent: np.ndarray | None = None
     pose: Pose | None = None
     real: bool = False
+    covariance: np.ndarray | None = None
 
     def unit(self, options: Options) -> Frequency:
         """The unit of `freqs`."""
@@ -173,6 +177,7 @@ class Samples:
         sky: The pointing, for radio visibilities.
         domain: A wider grid of the same pixels, to solve on and crop, if the scan encodes one.
         pose: Where the image lies in the scanner, if the file says.
+        covariance: Of the noise between coils, if the file has noise scans.
     """
 
     freqs: np.ndarray = field(repr=False)
@@ -190,6 +195,7 @@ class Samples:
     sky: Sky | None = None
     domain: Grid | None = None
     pose: Pose | None = None
+    covariance: np.ndarray | None = field(default=None, repr=False)
 
     def frames(self) -> list["Samples"]:
         """One `Samples` for each set of frequencies, in row-major order."""

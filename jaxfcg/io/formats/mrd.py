@@ -49,9 +49,30 @@ def read(path: Path, options: Options, notes: list[str]) -> list[Named] | Acquis
             header = ismrmrd.xsd.CreateFromDocument(xml[0])
             scan = found[name]
             blocks = [scan[start : start + _BLOCK] for start in range(0, len(scan), _BLOCK)]
-            records = _imaging(np.concatenate(blocks or [scan[:]]), ismrmrd, notes)
+            everything = np.concatenate(blocks or [scan[:]])
+            calibration = bool(options.calibration) and _calibrates_within(header)
+            records = _imaging(everything, ismrmrd, calibration, notes)
             encoding = header.encoding[records["head"]["encoding_space_ref"][0]]
-            return _acquisitions(records, encoding, ismrmrd.ACQ_IS_REVERSE)
+            noisy = _is_set(everything["head"]["flags"], ismrmrd.ACQ_IS_NOISE_MEASUREMENT)
+            noise = _noise(everything[noisy], int(records["head"]["active_channels"][0]))
+            return _acquisitions(records, encoding, ismrmrd.ACQ_IS_REVERSE, noise)
+
+
+def _calibrates_within(header: Any) -> bool:
+    """Whether calibration lines belong to the scan itself, and so have its contrast."""
+    modes = (getattr(e.parallelImaging, "calibrationMode", None) for e in header.encoding)
+    return not any(mode and mode.value in ("separate", "external") for mode in modes)
+
+
+def _noise(records: np.ndarray, coils: int) -> np.ndarray | None:
+    """The samples of those noise scans that have every coil."""
+    scans = [
+        values.view(np.complex64).reshape(coils, -1)
+        for head, values in zip(records["head"], records["data"], strict=True)
+        if head["active_channels"] == coils
+        and len(values) == 2 * coils * int(head["number_of_samples"]) > 0
+    ]
+    return np.concatenate(scans, axis=1) if scans else None
 
 
 def _chosen(scans: list[str], group: str | None, notes: list[str]) -> str:
@@ -71,13 +92,14 @@ def _is_set(flags: np.ndarray, bit: int) -> np.ndarray:
     return flags >> np.uint64(bit - 1) & np.uint64(1) > 0
 
 
-def _imaging(records: np.ndarray, ismrmrd: Any, notes: list[str]) -> np.ndarray:
+def _imaging(records: np.ndarray, ismrmrd: Any, calibration: bool, notes: list[str]) -> np.ndarray:
     """The acquisitions that belong in the image."""
     head, skipped = records["head"], Counter[str]()
     kept = np.ones(len(records), bool)
     for name, kind in _SKIPPED.items():
         hit = kept & _is_set(head["flags"], getattr(ismrmrd, f"ACQ_IS_{name}"))
         if kind == "calibration":
+            hit &= not calibration
             hit &= ~_is_set(head["flags"], ismrmrd.ACQ_IS_PARALLEL_CALIBRATION_AND_IMAGING)
         skipped[kind] += int(hit.sum())
         kept &= ~hit
@@ -91,7 +113,9 @@ def _imaging(records: np.ndarray, ismrmrd: Any, notes: list[str]) -> np.ndarray:
     return records[kept]
 
 
-def _acquisitions(records: np.ndarray, encoding: Any, reverse: int) -> Acquisitions:
+def _acquisitions(
+    records: np.ndarray, encoding: Any, reverse: int, noise: np.ndarray | None
+) -> Acquisitions:
     head, kind = records["head"], encoding.trajectory.value
     if len(set(head["active_channels"])) > 1 or len(set(head["trajectory_dimensions"])) > 1:
         raise FileError("mixes acquisitions with different coils or trajectory axes; split it")
@@ -115,6 +139,7 @@ def _acquisitions(records: np.ndarray, encoding: Any, reverse: int) -> Acquisiti
         _box(encoding.reconSpace),
         [None if limit is None else limit.center for limit in limits],
         kind in ("cartesian", "epi"),
+        noise,
     )
 
 

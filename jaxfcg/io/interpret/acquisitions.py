@@ -71,6 +71,7 @@ def measurement(scan: Acquisitions, options: Options, notes: list[str]) -> Measu
     padded = len(set(totals)) > 1
     shared = not padded and all(np.array_equal(k, freqs[0]) for k in freqs[1:])
     weights = np.arange(totals.max()) < totals[:, None] if padded else None
+    noise = None if scan.noise is None else scan.noise.astype(complex)
     stacked = ndim == 2 and "slice" in axes
     return Measurement(
         freqs[0].reshape(*samples, ndim) if shared else freqs.reshape(*frames, *samples, ndim),
@@ -86,6 +87,7 @@ def measurement(scan: Acquisitions, options: Options, notes: list[str]) -> Measu
         extent=extent[:ndim],
         thickness=float(target.fov[2]) if ndim == 2 and target.fov[2] > 0 else None,
         pose=pose if stacked or np.ptp(slices) == 0 else None,
+        covariance=None if noise is None or coils == 1 else noise @ noise.conj().T / noise.shape[1],
     )
 
 

@@ -64,6 +64,7 @@ def resolve(
         sky=found.sky,
         domain=domain,
         pose=found.pose,
+        covariance=found.covariance,
     )
 
 

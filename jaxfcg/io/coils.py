@@ -1,0 +1,93 @@
+"""A file's coils, as the model that reconstructs them together."""
+
+import dataclasses
+import math
+import os
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxfcg.core import checks
+from jaxfcg.io import reading
+from jaxfcg.io.formats import table
+from jaxfcg.io.guards import FileError
+from jaxfcg.io.records import Named, Options, Samples
+from jaxfcg.models import Coils
+from jaxfcg.models.operator import as_models
+from jaxfcg.planning import Plan
+
+_UNDERSAMPLED = 0.7  # the share of the ellipsoid within their reach that the samples cover
+
+
+def model_for(samples: Samples, maps: Any = None, keep: int | None = None) -> Coils:
+    """`maps` is an array or its file, with the coils' axis first or last."""
+    if samples.real:
+        raise ValueError("coils' images are not real; leave out --real, or --combine sense")
+    if isinstance(maps, str | os.PathLike):
+        maps = _read_maps(maps)
+    if maps is not None:
+        maps = np.squeeze(checks.numbers("maps", maps))
+        shapes = [space.shape for space in (samples.space, samples.domain) if space is not None]
+        if maps.shape in shapes:
+            maps = maps[None]
+        elif maps.shape[1:] not in shapes and maps.shape[:-1] in shapes:
+            maps = np.moveaxis(maps, -1, 0)
+    return Coils(maps, keep=keep)
+
+
+def _read_maps(path: Any) -> np.ndarray:
+    found = reading.locate(path)
+    reader = table.find(found, "read").read
+    contents = reader(found, Options(), []) if reader else None
+    arrays = [a for a in contents if isinstance(a, Named)] if isinstance(contents, list) else []
+    named = [a for a in arrays if a.name.lower().endswith("maps")] or arrays
+    if not named:
+        raise FileError(f"{path} holds no array of maps; give a .npy, .npz, .mat or .cfl file")
+    return max(named, key=lambda a: a.values.size).values
+
+
+def coils_in(model: Any) -> Coils | None:
+    """The `Coils` among a plan's models."""
+    return next((each for each in as_models(model) if isinstance(each, Coils)), None)
+
+
+def coils_last(samples: Samples) -> Samples:
+    """The samples with an axis of coils just before their own, as `Coils` wants."""
+    last = len(samples.axes)
+    if "coil" in samples.axes:
+        data = np.moveaxis(samples.data, samples.axes.index("coil"), last - 1)
+    else:
+        data = np.expand_dims(samples.data, last)
+    axes = (*(name for name in samples.axes if name != "coil"), "coil")
+    return dataclasses.replace(samples, data=data, axes=axes)
+
+
+def whitened(plan: Plan, covariance: np.ndarray | None) -> Plan:
+    """The plan with a scan's own covariance, unless it has one or its method cannot whiten."""
+    coils = coils_in(plan.model)
+    if covariance is None or coils is None or coils.covariance is not None:
+        return plan
+    try:
+        coils = coils.replace(covariance=covariance).checked(plan.problem)
+    except ValueError:
+        checks.warn(
+            "the noise scans give no usable covariance, so the coils are not whitened; that takes "
+            "many more noise samples than coils, from the same coils"
+        )
+        return plan
+    if not plan.method.takes(coils):
+        return plan
+
+    def is_coils(node: Any) -> bool:
+        return isinstance(node, Coils)
+
+    return jax.tree.map(lambda node: coils if is_coils(node) else node, plan, is_leaf=is_coils)
+
+
+def undersampled(plan: Plan) -> bool:
+    """Whether the samples cover much less than the ellipsoid that they span."""
+    freqs, ndim = np.asarray(plan.problem.freqs), plan.space.ndim
+    reach = np.abs(freqs[np.asarray(plan.problem.unflagged)]).max(axis=0)
+    volume = np.prod(reach) * math.pi ** (ndim / 2) / math.gamma(ndim / 2 + 1)
+    return bool(np.sum(np.asarray(plan.solver.weights)) < _UNDERSAMPLED * volume)
