@@ -3,6 +3,7 @@
 jaxlib 0.10 hands a batch of matrices to XLA's thread pool and then blocks one of the pool's own
 threads until they are done. As many independent batches as there are threads then wait for ever.
 A single matrix is factored in place, so on a CPU every `vmap` of these functions becomes a loop.
+Each call costs microseconds, so many small systems are eliminated side by side, without LAPACK.
 """
 
 from collections.abc import Callable
@@ -14,7 +15,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Inexact
 
-from jaxfcg.core.loops import alike
+from jaxfcg.core.loops import alike, scan
+
+_SMALL, _MANY = 16, 32  # unknowns and systems for which elimination side by side is the faster
 
 
 def svd(matrix: Inexact[Array, "M K"]) -> tuple[Array, Array, Array]:
@@ -33,6 +36,34 @@ def solve_positive(matrix: Inexact[Array, "k k"], b: Inexact[Array, " k"]) -> In
     return lax.custom_linear_solve(
         lambda x: matrix.astype(x.dtype) @ x, b, invert, lambda _, v: invert(_, v.conj()).conj()
     )
+
+
+def inverse_positive(matrix: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
+    """The inverse of a Hermitian positive definite matrix, without a derivative."""
+
+    def invert(matrix: Array) -> Array:
+        factor = lax.linalg.cholesky(matrix, symmetrize_input=False)
+        eye = jnp.eye(len(matrix), dtype=matrix.dtype)
+        root = lax.linalg.triangular_solve(factor, eye, left_side=True, lower=True)
+        return root.conj().T @ root
+
+    return _singly(invert, lax.stop_gradient(matrix))
+
+
+def _side_by_side(matrices: Inexact[Array, "n k k"], b: Inexact[Array, "n k"]) -> Array:
+    """Gaussian elimination, which needs no pivoting here, with the systems along the last axis."""
+    system = jnp.concatenate([matrices.astype(b.dtype), b[:, :, None]], axis=2).transpose(1, 2, 0)
+
+    def eliminate(system: Array, i: Array) -> tuple[Array, Array]:
+        row = system[i] / system[i, i][None]
+        return system - system[:, i][:, None] * row[None], row
+
+    def substitute(x: Array, i: Array) -> tuple[Array, None]:
+        return x.at[i].set(rows[i, -1] - jnp.sum(rows[i, :-1] * x, axis=0)), None
+
+    steps = jnp.arange(len(system))
+    rows = scan(eliminate, system, steps)[1]
+    return scan(substitute, jnp.zeros_like(b.T), steps, reverse=True)[0].T
 
 
 def _by_cholesky(matrix: Array, b: Array) -> Array:
@@ -67,4 +98,6 @@ def _singly(function: Callable[..., Any], *arrays: Array) -> Any:
 def _in_turn(function: Callable[..., Any], *stacks: Array) -> Any:
     if len(stacks[0]) == 1:
         return jax.vmap(function)(*stacks)
+    if function is _by_cholesky and len(stacks[0]) >= _MANY and stacks[0].shape[1] <= _SMALL:
+        return _side_by_side(*stacks)
     return lax.map(lambda arrays: function(*arrays), stacks)
