@@ -33,7 +33,11 @@ PARTS: dict[str, list[Entry]] = {
     "method": [
         Entry(methods.Frame, "ridge steps tolerance"),
         Entry(methods.Gridding, "weights q oversampling filter tolerance"),
-        Entry(methods.Banded, "r weighted ridge tolerance"),
+        Entry(
+            methods.Banded,
+            "r weighted ridge tolerance",
+            {"smoothness": None, "snr": None, "solver": "auto"},
+        ),
         Entry(methods.Local, "neighbours ridge tolerance"),
         Entry(methods.Regularised, "prior strength noise steps tolerance"),
     ],

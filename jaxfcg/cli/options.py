@@ -174,7 +174,7 @@ class Recipe:
     steps: Annotated[int | None, flag("N", "frame, regularised: steps to take.")] = None
     density: Annotated[
         str | None,
-        flag("NAME", "gridding: optimal, voronoi, pipe_menon, trapezoid or frame weights."),
+        flag("NAME", "gridding: optimal, voronoi, pipe_menon, trapezoid, frame or exact weights."),
     ] = None
     q: Annotated[float | None, flag("CYCLES", "gridding: kernel half-width.", "--q")] = None
     oversampling: Annotated[float | None, flag("X", "gridding: padding factor.")] = None

@@ -14,6 +14,7 @@ from jaxfcg.core.pytree import static
 from jaxfcg.core.runtime import times
 from jaxfcg.fourier import Operator
 from jaxfcg.methods.base import Compensation, Estimate, Method, Solver, ascending
+from jaxfcg.methods.exact import Inverse
 from jaxfcg.models import Model
 from jaxfcg.nufft.kernel import check_tolerance
 from jaxfcg.nufft.stencil import Stencil, position
@@ -36,6 +37,9 @@ class Gridding(Method):
     Attributes:
         weights: The α_j: "optimal" (the sinc² weights), "frame" (the paper's lemma),
             "trapezoid", "voronoi", "pipe_menon", or an array in the units of the frequencies.
+            "exact" brings a filter of its own, with which the one pass is Ψ⁻¹. It needs a flat
+            window, and one sample within half a cycle of each mode, as jittered samples with m = n
+            have; on a `Grid`, a product of such axes.
         q: Where ŵ is cut off, in cycles per box. Left out, the sum is taken whole. A kernel four
             cells wide at twofold oversampling has q = 1.
         oversampling: Pads with zeros, so that the modes lie 1/`oversampling` apart and there are
@@ -55,9 +59,10 @@ class Gridding(Method):
     tolerance: float | None = static(default=None)  # type: ignore[misc]
 
     def __post_init__(self) -> None:
-        self.normalise(
-            weights=check_weights(self.weights), tolerance=check_tolerance(self.tolerance)
-        )
+        weights = check_weights(self.weights, "exact")
+        self.normalise(weights=weights, tolerance=check_tolerance(self.tolerance))
+        if self._exact and (self.q is not None or self.oversampling not in (None, 1)):
+            raise ValueError("exact weights are for the whole sum; leave out q and oversampling")
         if self.q is not None:
             self.normalise(q=checks.size("q", self.q, above=0))
         if self.oversampling is not None:
@@ -66,6 +71,10 @@ class Gridding(Method):
             checks.choice("filter", self.filter, FILTERS)
 
     def choose_window(self, given: Window | None, space: Space, samples: int) -> Window:
+        if self._exact:
+            if given is not None and not _is_flat(given):
+                raise ValueError("exact weights need a flat window; leave it out, or use Frame")
+            return Exponential(0.0)
         if self.q is None:
             return super().choose_window(given, space, samples)
         if given is not None:
@@ -77,17 +86,24 @@ class Gridding(Method):
         return KaiserBessel(math.pi * math.sqrt(max(square, 0.01)), self.q)
 
     def takes(self, model: Model) -> bool:
-        return self.q is None and self.oversampling is None and super().takes(model)
+        return self.spreads and self.oversampling is None and super().takes(model)
 
     @property
     def spreads(self) -> bool:
-        return self.q is None
+        return self.q is None and not self._exact
+
+    @property
+    def _exact(self) -> bool:
+        return isinstance(self.weights, str) and self.weights == "exact"
 
     def prepare(self, problem: Problem, operator: Operator) -> Solver:
         padded = self.q is not None and problem.window.localised
         series = Series.of(problem.space, problem.window, self.oversampling or 1 + padded)
-        weights = density_weights(problem, self.weights)
         sigma = self._sigma(series, problem.freqs.dtype)
+        if self._exact:  # each sample stands for one mode
+            ones = jnp.ones(len(problem.freqs), problem.freqs.dtype)
+            return _Exact(operator, ones, series, sigma, Inverse.of(problem))
+        weights = density_weights(problem, self.weights)
         if self.q is not None:
             return _Truncated(operator, weights, series, sigma, _patches(problem, series, self.q))
         if problem.space.periodic or series.shape == operator.basis.series.shape:
@@ -103,6 +119,13 @@ class Gridding(Method):
         for values in sigma:
             checks.finite("filter", values, "it must be finite on [0, 1]")
         return sigma
+
+
+def _is_flat(window: Window) -> bool:
+    if isinstance(window, Exponential) and not checks.is_traced(window):
+        return float(window.a) == 0
+    values = window(jnp.linspace(0, 1, 33))
+    return not checks.is_traced(values) and bool(np.ptp(np.asarray(values)) == 0)
 
 
 class _Whole(Solver):
@@ -133,6 +156,19 @@ class _Whole(Solver):
     def compensation(self, problem: Problem) -> Compensation:
         order = ascending(problem)
         return Compensation(self.weights[order][:, None], jnp.arange(len(order))[:, None], order)
+
+
+class _Exact(_Whole):
+    inverse: Inverse
+
+    def regrid(self, y: Array) -> Estimate:
+        return self.summed(self.inverse(y))
+
+    def compensation(self, problem: Problem) -> Compensation:
+        alpha = self.inverse.alpha
+        if not checks.all_finite(alpha):
+            checks.warn("α is infinite where a sample lies on its mode; results do not suffer")
+        return _Whole.compensation(self.replace(weights=alpha), problem)
 
 
 class _Padded(_Whole):

@@ -5,6 +5,7 @@ integrates the product. Where it turns fast, the function's Legendre series is i
 (Filon's idea), so the cost does not depend on the frequencies and they may be traced.
 """
 
+import math
 from collections.abc import Callable
 
 import jax.numpy as jnp
@@ -106,3 +107,9 @@ def half_cycle_integrals(
     start = (jnp.zeros(z.shape, head.dtype), previous, bessel)
     (tail, _, _), _ = loops.scan(add_term, start, (jnp.arange(DEGREE, dtype=dtype), sums.T))
     return jnp.concatenate([head, half * tail.ravel()])[:count]
+
+
+def sinc(x: Array) -> Array:
+    """`jnp.sinc` for |x| ≤ ½, by its series, whose derivatives lose nothing near zero."""
+    series = [(-(np.pi**2)) ** k / math.factorial(2 * k + 1) for k in range(11, -1, -1)]
+    return jnp.polyval(np.array(series, x.dtype), x**2)

@@ -29,10 +29,10 @@ KINDS: dict[str, Callable[[Problem], Array]] = {
 }
 
 
-def check_weights(weights: Any) -> Any:
-    """Return a kind's name, or the user's own weights as an array."""
+def check_weights(weights: Any, *more: str) -> Any:
+    """Return a kind's name, one of `more`, or the user's own weights as an array."""
     if isinstance(weights, str):
-        checks.choice("weights", weights, KINDS)
+        checks.choice("weights", weights, [*KINDS, *more])
         return weights
     array = checks.numbers("weights", weights, real=True)
     checks.finite("weights", array)

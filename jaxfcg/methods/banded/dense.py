@@ -1,83 +1,116 @@
-"""The band problem as the paper states it, from the whole of T = Ψ*WΨΩ."""
+"""The band problem as the paper states it. With T = Ψ*ΨΩ,
+
+    D = argmin ‖TD − Ψ*‖_F over the (2r − 1)-banded matrices.
+
+The norm is a sum over the columns, so each column is a least-squares problem of its own:
+
+    d_j = argmin ‖T[:, rows_j] d − Ψ*[:, j]‖,    rows_j = {i : |i − j| < r}.
+
+Density weights W turn Ψ* into Ψ*W in both. `column.py` adds the ridge.
+"""
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from jaxfcg.fourier import Dense
 from jaxfcg.methods.banded.column import by_cholesky, by_lstsq
-from jaxfcg.methods.compensation import Compensation
+from jaxfcg.methods.base import Compensation, ascending
+from jaxfcg.spaces import Problem
 
+GRADED = "graded"
 _IN_FLIGHT = 1 << 22  # matrix entries of the columns' problems that are solved at once
 
 
-@jax.jit(static_argnames=("r", "weighted", "by_gram"))
-def band(
-    operator: Dense,
-    weights: Float[Array, " M"],
-    order: Int[Array, " M"],
-    r: int,
-    ridge: float | Array,
-    weighted: bool,
-    by_gram: bool,
-) -> Compensation:
-    """Column j minimises ‖T[:, rows_j] d − (Ψ*W)_j‖. `by_gram` allows normal equations."""
-    psi, omega, weights = (
-        operator.psi_matrix[order],
-        operator.omega_matrix[:, order],
-        weights[order],
-    )
-    targets = psi.conj().T * weights[None, :]
-    t = jnp.linalg.multi_dot([targets, psi, omega])
+def _by_lstsq(t: Array, ridge: Array, *columns: Array) -> Array:
+    """Every d_j, by a least-squares solve that is vmapped over j."""
 
-    samples = len(order)
-    width, column = min(2 * r - 1, samples), jnp.arange(samples)[:, None]
-    # At the two ends the window of rows stays inside the matrix, and the surplus is masked.
-    start = jnp.clip(column - (r - 1), 0, samples - width)
-    rows = start + jnp.arange(width)[None, :]
-    inside = jnp.abs(rows - column) < r
-    guess = jnp.where((rows == column) & weighted, weights[:, None], 0).astype(t.dtype)
-    solve = _from_shared_gram if by_gram and samples <= 4 * len(t) else _one_by_one
-    solve = _all_at_once if r >= samples else solve
-    solved = solve(t, targets, rows, inside, guess, jnp.asarray(ridge, weights.dtype))
-
-    rows = column - (r - 1) + jnp.arange(2 * r - 1)[None, :]
-    entries = jnp.take_along_axis(solved, jnp.clip(rows - start, 0, width - 1), axis=1)
-    kept = jnp.clip(rows, 0, samples - 1)
-    return Compensation(jnp.where(rows == kept, entries, 0), kept, order)
-
-
-def _all_at_once(
-    t: Array, targets: Array, rows: Array, inside: Array, guess: Array, ridge: Array
-) -> Array:
-    """Where the band is full, every column has the same matrix, which is factored once."""
-    return jax.vmap(by_lstsq, (None, 1, None, 0, None))(t, targets, inside[0], guess, ridge)
-
-
-def _one_by_one(
-    t: Array, targets: Array, rows: Array, inside: Array, guess: Array, ridge: Array
-) -> Array:
-    """A vmapped least-squares solve."""
-
-    def column(parts: tuple[Array, Array, Array, Array]) -> Array:
-        target, rows, inside, guess = parts
+    def d(target: Array, rows: Array, inside: Array, guess: Array) -> Array:
         return by_lstsq(t[:, rows], target, inside, guess, ridge)
 
-    batch = max(1, _IN_FLIGHT // (len(t) * rows.shape[1]))
-    return lax.map(column, (targets.T, rows, inside, guess), batch_size=batch)
+    batch = max(1, _IN_FLIGHT // (len(t) * columns[1].shape[1]))
+    return lax.map(lambda column: d(*column), columns, batch_size=batch)  # vmap, in batches
 
 
-def _from_shared_gram(
-    t: Array, targets: Array, rows: Array, inside: Array, guess: Array, ridge: Array
-) -> Array:
-    """The same solutions, from small blocks of one Gram matrix T*T."""
-    gram, products = t.conj().T @ t, targets.T @ t.conj()
+@jax.jit(static_argnames=("r", "weighted", "solver"))
+def band(
+    problem: Problem,
+    operator: Dense,
+    weights: Float[Array, " M"],
+    r: int | str,
+    ridge: float | Array,
+    weighted: bool,
+    solver: str,
+) -> Compensation:
+    """D, for the samples in ascending order."""
+    order, samples, ridge = ascending(problem), len(weights), jnp.asarray(ridge, weights.dtype)
+    psi, omega, w = operator.psi_matrix[order], operator.omega_matrix[:, order], weights[order]
+    targets = psi.conj().T * w[None, :]  # Ψ*W
+    t = jnp.linalg.multi_dot([targets, psi, omega])  # T = Ψ*WΨΩ
 
-    def column(parts: tuple[Array, Array, Array, Array]) -> Array:
-        product, rows, inside, guess = parts
+    solve = _by_lstsq if solver == "lstsq" else _by_cholesky
+    if isinstance(r, int):
+        groups = [(jnp.arange(samples), np.full(samples, r))]
+        solve = _all_at_once if r >= samples else solve
+    else:
+        groups = _graded(problem.freqs[order, 0])
+    widest = max(int(reach.max()) for _, reach in groups)
+    rows, exist = diagonals(samples, widest)
+    entries = jnp.zeros(rows.shape, t.dtype)
+    for j, reach in groups:
+        # At the two ends the window of rows stays inside the matrix, and the surplus is masked.
+        width = min(2 * int(reach.max()) - 1, samples)
+        start = jnp.clip(j - (int(reach.max()) - 1), 0, samples - width)[:, None]
+        near = start + jnp.arange(width)[None, :]
+        inside = jnp.abs(near - j[:, None]) < reach[:, None]
+        guess = jnp.where((near == j[:, None]) & weighted, w[j, None], 0).astype(t.dtype)
+        d = jnp.where(inside, solve(t, ridge, targets.T[j], near, inside, guess), 0)
+        found = jnp.take_along_axis(d, rows[j] - start, axis=1, mode="clip")
+        entries = entries.at[j].set(
+            jnp.where(jnp.abs(rows[j] - j[:, None]) < reach[:, None], found, 0)
+        )
+    return Compensation(jnp.where(exist, entries, 0), rows, order)
+
+
+def diagonals(samples: int, r: int) -> tuple[Int[Array, "M 2r-1"], Bool[Array, "M 2r-1"]]:
+    """Each column's rows as `Compensation` lists them, and which lie within the matrix."""
+    rows = jnp.arange(samples)[:, None] + jnp.arange(1 - r, r)[None, :]
+    return jnp.clip(rows, 0, samples - 1), (rows >= 0) & (rows < samples)
+
+
+def _graded(freqs: Float[Array, " M"]) -> list[tuple[Array, np.ndarray]]:
+    """Columns j, from the sample nearest zero, and r_j = ⌈n/|j|⌉; in groups of similar width."""
+    n = max(len(freqs) // 2, 1)
+    j = np.arange(len(freqs)) - len(freqs) // 2
+    reach = -(-n // np.maximum(np.abs(j), 1))
+    columns = (jnp.argmin(jnp.abs(freqs)) + j) % len(freqs)
+    group = np.log2(n / reach) // 3
+    return [(columns[group == g], reach[group == g]) for g in np.unique(group)]
+
+
+def _by_cholesky(t: Array, ridge: Array, *columns: Array) -> Array:
+    """The same d_j from their normal equations, whose matrices are blocks of T*T."""
+    targets, rows = columns[:2]
+    if t.shape[1] > 4 * len(t):  # T*T would be far larger than T
+
+        def alone(column: tuple[Array, ...]) -> Array:
+            a = t[:, column[1]]
+            return by_cholesky(a.conj().T @ a, column[0] @ a.conj(), *column[2:], ridge)
+
+        return lax.map(alone, columns, batch_size=max(1, _IN_FLIGHT // rows[0].size // len(t)))
+    gram = t.conj().T @ t
+
+    def d(product: Array, rows: Array, inside: Array, guess: Array) -> Array:
         block = lax.dynamic_slice(gram, (rows[0], rows[0]), (len(rows),) * 2)
         return by_cholesky(block, product[rows], inside, guess, ridge)
 
     batch = max(1, _IN_FLIGHT // rows.shape[1] ** 2)
-    return lax.map(column, (products, rows, inside, guess), batch_size=batch)
+    return lax.map(lambda column: d(*column), (targets @ t.conj(), *columns[1:]), batch_size=batch)
+
+
+def _all_at_once(t: Array, ridge: Array, *columns: Array) -> Array:
+    """Where the band is full, every column has the same matrix, which is factored once."""
+    targets, _, inside, guess = columns
+    return jax.vmap(by_lstsq, (None, 0, None, 0, None))(t, targets, inside[0], guess, ridge)

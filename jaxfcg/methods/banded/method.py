@@ -1,14 +1,20 @@
 """The method: its options, the rows that each column of D may fill, and its application."""
 
+import math
+from functools import partial
+from typing import Any
+
 import jax.numpy as jnp
+from jax import lax
 from jaxtyping import Array
 
 from jaxfcg.core import checks, memory
 from jaxfcg.core.neighbours import around
 from jaxfcg.core.pytree import static
+from jaxfcg.core.runtime import anywhere, warn_if
 from jaxfcg.fourier import Dense, Operator
-from jaxfcg.methods.banded import dense, sparse
-from jaxfcg.methods.base import Compensation, Estimate, Method, Solver, ascending
+from jaxfcg.methods.banded import dense, joint, sparse
+from jaxfcg.methods.base import Compensation, Estimate, Method, Solver
 from jaxfcg.models import Model
 from jaxfcg.nufft.kernel import check_tolerance
 from jaxfcg.spaces import Problem
@@ -28,17 +34,28 @@ class Banded(Method):
     takes time linear in the number of samples. On a `Grid` the window plays no part.
 
     `Banded(r, weighted=False, ridge=0.0)` is the method as published, which can blow up where
-    samples cluster.
+    samples cluster, and hardly improves with n. Given a `smoothness`, the whole band is instead
+    fitted at once, to make ΩDf̂ nearest to the true coefficients. That converges on log samples.
 
     Attributes:
         r: The half-bandwidth, counting the diagonal. 1 makes D diagonal. It is clipped to the
             number of samples. Above 128, one whose set-up would take minutes is refused.
+            "graded" gives the jth column from zero r = ⌈n/|j|⌉, for up to about 2,000 samples
+            of an `Interval`: about as many entries as r = log₂ n, placed where the signal is.
         weighted: Whether W holds the optimal density weights, so that clusters do not drown the
             other samples. In 2D and 3D the misfit then also counts for less in the image's
             corners. If not, W = I.
         ridge: μ. Under each column's matrix A of k columns goes a block μ‖A‖_F/√k · I, which
             pulls D towards W if `weighted`, and otherwise towards zero.
         tolerance: The relative accuracy of the NUFFT, where one is used.
+        smoothness: s, for the joint fit on an `Interval`: the coefficients are taken to fall as
+            (1 + |l|)^−s. `weighted`, `ridge` and `solver` then play no part. Set-up takes time and
+            memory in proportion to the square of the number of samples.
+        snr: For the joint fit, how far the noise is below the data, in dB. None is exact data,
+            and a band fitted for that can amplify noise many times.
+        solver: For each column's problem. "lstsq" is a vmapped least-squares solve, and takes any
+            ridge. "cholesky" solves the normal equations, several times faster, and needs a ridge
+            well above rounding error. "auto" is "cholesky" if the ridge's value allows it.
 
     Examples:
         >>> p = plan(sampling.jittered(16), Interval(m=16), Banded(r=3))
@@ -46,44 +63,99 @@ class Banded(Method):
         (33, 5)
     """
 
-    r: int = static(default=7)
+    r: int | str = static(default=7)
     weighted: bool = static(default=True)
     ridge: float | Array = 0.05
     tolerance: float | None = static(default=None)  # type: ignore[misc]
+    smoothness: float | Array | None = None
+    snr: float | Array | None = None
+    solver: str = static(default="auto")
 
     def __post_init__(self) -> None:
+        if isinstance(self.r, str) and self.r != dense.GRADED:
+            raise TypeError(f"r must be an integer, or 'graded'; got {self.r!r}")
         self.normalise(
-            r=checks.count("r", self.r),
+            r=self.r if isinstance(self.r, str) else checks.count("r", self.r),
             weighted=bool(self.weighted),
             ridge=checks.scalar("ridge", self.ridge, least=0),
             tolerance=check_tolerance(self.tolerance),
+        )
+        checks.choice("solver", self.solver, ("lstsq", "cholesky", "auto"))
+        if self.smoothness is None:
+            if self.snr is not None:
+                raise ValueError("snr is for the jointly fitted band; give smoothness=2 too")
+            return
+        if isinstance(self.r, str):
+            raise ValueError("a graded band is fitted column by column; leave out smoothness")
+        exact = self.snr is None or (isinstance(self.snr, float) and self.snr == math.inf)
+        self.normalise(
+            smoothness=checks.scalar("smoothness", self.smoothness, least=0),
+            snr=None if exact else checks.scalar("snr", self.snr),
         )
 
     def takes(self, model: Model) -> bool:
         return False
 
     def prepare(self, problem: Problem, operator: Operator) -> Solver:
-        samples, ndim = problem.freqs.shape
-        r = min(self.r, samples)
+        r = self.r if isinstance(self.r, str) else min(self.r, len(problem.freqs))
+        if self.smoothness is None:
+            self._require_room(problem, operator, r)
+            weights = density_weights(problem) if self.weighted else problem.inverse_variances
+            return _Solver(operator, weights, self._by_columns(problem, operator, weights, r))
+        if problem.space.periodic:
+            raise ValueError(
+                "the jointly fitted band is for an Interval; on a Grid leave out smoothness, or "
+                "use Local or Frame"
+            )
+        joint.require_memory(problem, int(r))
+        matrix = joint.band(problem, r, self.smoothness, self.snr)
+        if not checks.all_finite(matrix.band):
+            remedy = checks.ENABLE_X64 if problem.freqs.dtype == jnp.float32 else "give an snr"
+            raise ValueError(f"rounding error spoils the joint fit on these samples; {remedy}")
+        return _Solver(operator, density_weights(problem), matrix)
+
+    def _by_columns(
+        self, problem: Problem, operator: Operator, weights: Array, r: Any
+    ) -> Compensation:
+        if isinstance(operator, Dense):
+            fit = partial(dense.band, problem, operator, weights, r)
+        elif problem.space.ndim == 1:
+            fit = partial(sparse.diagonals, problem, weights, r)
+        else:
+            others = around(problem.freqs, problem.unflagged, 2 * r - 2, _CELL)
+            fit = partial(sparse.neighbourhoods, problem, weights, others)
+        by_lstsq, by_cholesky = (
+            partial(fit, self.ridge, self.weighted, solver) for solver in ("lstsq", "cholesky")
+        )
+        if self.solver == "lstsq":
+            return by_lstsq()
+
+        least = 100 * float(jnp.finfo(weights.dtype).eps) ** 0.5  # normal equations lose ε/μ²
+        fault = f'solver="cholesky" needs a ridge of {least:.2g} or more; use solver="lstsq"'
+        if not checks.is_traced(self.ridge):
+            if float(self.ridge) < least and self.solver == "cholesky":
+                raise ValueError(fault)
+            return by_lstsq() if float(self.ridge) < least else by_cholesky()
+        if self.solver == "auto":
+            return lax.cond(anywhere(jnp.less(self.ridge, least)), by_lstsq, by_cholesky)
+        warn_if(jnp.less(self.ridge, least), fault, RuntimeWarning)
+        return by_cholesky()
+
+    def _require_room(self, problem: Problem, operator: Operator, r: int | str) -> None:
+        samples = len(problem.freqs)
+        if isinstance(r, str):
+            if not isinstance(operator, Dense):
+                raise ValueError(
+                    "a graded band is for an Interval of up to about 2,000 samples; give r a "
+                    'number, or use Gridding("exact") or Frame'
+                )
+            return
         size = (2 * r - 1) * (48 * samples + 400 * r)
         memory.require(size, f"Banded with r={self.r} on {samples:,} samples", "lower r")
         if not isinstance(operator, Dense):
-            _require_time(self.r, 2 * r - 1, samples)
+            _require_time(int(self.r), 2 * r - 1, samples)
         elif r < samples:  # a full band has one matrix for all columns
-            _require_time(self.r, min(2 * r - 1, samples), samples)
-        weights = density_weights(problem) if self.weighted else problem.inverse_variances
-        # Normal equations lose ε/μ² of accuracy, which is only safe for a ridge known to be large.
-        rounding = jnp.finfo(weights.dtype).eps
-        by_gram = not checks.is_traced(self.ridge) and bool(self.ridge**2 >= 1e4 * rounding)
-        options = self.ridge, self.weighted, by_gram
-        if isinstance(operator, Dense):
-            matrix = dense.band(operator, weights, ascending(problem), r, *options)
-        elif ndim == 1:
-            matrix = sparse.diagonals(problem, weights, r, *options)
-        else:
-            others = around(problem.freqs, problem.unflagged, 2 * r - 2, _CELL)
-            matrix = sparse.neighbourhoods(problem, weights, others, *options)
-        return _Solver(operator, weights, matrix)
+            _require_time(int(self.r), min(2 * r - 1, samples), samples)
 
 
 def _require_time(r: int, width: int, samples: int) -> None:

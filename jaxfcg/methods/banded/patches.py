@@ -21,12 +21,11 @@ from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.nufft.toeplitz import Lags
 from jaxfcg.nufft.transform import embed
 from jaxfcg.spaces import Problem
-from jaxfcg.special.quadrature import cis
+from jaxfcg.special.quadrature import cis, sinc
 
 _MARGINS = (96, 1.5, 1.5)  # by dimension: the modes that a patch holds beyond the neighbours
 _CORNERS = 0.03  # the weight of an image's corners in the misfit
 _NUDGE = 0.0137  # keeps the jump from one patch to the next away from round frequencies
-_SINC = np.array([(-(np.pi**2)) ** k / math.factorial(2 * k + 1) for k in range(11, -1, -1)])
 
 
 class _Axis(NamedTuple):
@@ -40,12 +39,12 @@ class _Axis(NamedTuple):
         whole = jnp.round(x)
         part = x - whole
         steps = whole.astype(np.int32)[:, None] - np.arange(self.modes, dtype=np.int32)[None, :]
-        peak, hit, flips = _sinc(part), steps == 0, steps
+        peak, hit, flips = sinc(part), steps == 0, steps
         # Without the barrier XLA takes the sine anew for every mode.
         above, peak = lax.optimization_barrier((np.pi * part * peak, peak))
         below = np.pi * (part[:, None] + steps.astype(x.dtype))
         if self.pixels is not None:
-            peak, hit = peak / _sinc(part / self.pixels), steps % self.pixels == 0
+            peak, hit = peak / sinc(part / self.pixels), steps % self.pixels == 0
             flips = jnp.where(hit, steps + steps // self.pixels, steps)
             below = self.pixels * jnp.sin(below / self.pixels)
         size = jnp.where(hit, peak[:, None], above[:, None] / jnp.where(hit, 1, below))
@@ -153,8 +152,3 @@ def _taper(axes: tuple[_Axis, ...]) -> np.ndarray:
         lags = np.tensordot(lags, waves / len(s), (0, 0))
     modes = np.indices(lags.shape).reshape(len(axes), -1)
     return np.linalg.cholesky(lags[tuple(np.abs(modes[:, :, None] - modes[:, None, :]))])
-
-
-def _sinc(x: Float[Array, " k"]) -> Float[Array, " k"]:
-    """`jnp.sinc` for |x| ≤ ½, by its series, whose derivatives lose nothing near zero."""
-    return jnp.polyval(_SINC.astype(x.dtype), x**2)

@@ -17,14 +17,14 @@ from jaxfcg.spaces import Problem
 _IN_FLIGHT = 1 << 20  # neighbours × nodes that are worked on at once
 
 
-@jax.jit(static_argnames=("r", "weighted", "by_gram"))
+@jax.jit(static_argnames=("r", "weighted", "solver"))
 def diagonals(
     problem: Problem,
     weights: Float[Array, " M"],
     r: int,
     ridge: float | Array,
     weighted: bool,
-    by_gram: bool,
+    solver: str,
 ) -> Compensation:
     """D in 1D. A run of columns shares its samples' columns of T, each taken on its own patch."""
     order, samples, count = ascending(problem), len(weights), 2 * r - 1
@@ -49,7 +49,7 @@ def diagonals(
             starts = take(corners, near[r - 1]) - take(corners, near) + modes // 2
             t = jax.vmap(lambda *at: lax.dynamic_slice(padded, at, (1, modes))[0])(near, starts)
             exist = (take(rows, near) >= 0) & (take(rows, near) < samples)
-            fit = (r - 1, ridge, weighted, by_gram)
+            fit = (r - 1, ridge, weighted, solver)
             return _fitted(problem, weights, patches, take(index, near), exist, t, wave, *fit)
 
         return jax.vmap(column)(jnp.asarray(band), waves[r - 1 : r - 1 + run])
@@ -60,14 +60,14 @@ def diagonals(
     return Compensation(entries.reshape(-1, count)[:samples], jnp.clip(rows, 0, samples - 1), order)
 
 
-@jax.jit(static_argnames=("weighted", "by_gram"))
+@jax.jit(static_argnames=("weighted", "solver"))
 def neighbourhoods(
     problem: Problem,
     weights: Float[Array, " M"],
     others: Int[Array, "M n"],
     ridge: float | Array,
     weighted: bool,
-    by_gram: bool,
+    solver: str,
 ) -> Compensation:
     """D in 2D and 3D, with entries for each sample and its `others`, where those are not −1."""
     order = jnp.arange(len(others), dtype=np.int32)
@@ -79,9 +79,7 @@ def neighbourhoods(
         index, exist = parts
         corner = patches.corner(take(problem.freqs, index[0]))
         t, wave = patches.columns(corner, _offsets(problem, index, corner))
-        return _fitted(
-            problem, weights, patches, index, exist, t, wave, 0, ridge, weighted, by_gram
-        )
+        return _fitted(problem, weights, patches, index, exist, t, wave, 0, ridge, weighted, solver)
 
     most = _IN_FLIGHT // (rows.shape[1] * math.prod(2 * axis.modes for axis in patches.axes))
     return Compensation(map_in_chunks(column, (rows, found >= 0), most), rows, order)
@@ -98,7 +96,7 @@ def _fitted(
     own: int,
     ridge: float | Array,
     weighted: bool,
-    by_gram: bool,
+    solver: str,
 ) -> Array:
     """The column of sample `index[own]`, from the columns `t` of T and its own `wave` of Ψ*."""
     offsets = _offsets(problem, index, take(problem.freqs, index[own]))
@@ -106,10 +104,10 @@ def _fitted(
     inside, weight = exist & patches.holds(offsets), take(weights, index[own])
     guess = jnp.where((np.arange(len(t)) == own) & weighted, weight, 0).astype(t.dtype)
     target, ridge = wave * weight.astype(t.dtype), jnp.asarray(ridge, weights.dtype)
-    if by_gram:
-        d = by_cholesky(t.conj() @ t.T, t.conj() @ target, inside, guess, ridge)
-    else:
+    if solver == "lstsq":
         d = by_lstsq(t.T, target, inside, guess, ridge)
+    else:
+        d = by_cholesky(t.conj() @ t.T, t.conj() @ target, inside, guess, ridge)
     return patches.turned(jnp.where(inside, d, 0), offsets)
 
 

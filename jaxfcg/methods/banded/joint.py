@@ -1,0 +1,126 @@
+"""The band fitted as a whole, for smooth functions in noise.
+
+The paper fits each column of D alone, as if the samples were white. Let the coefficients c have
+covariance C = diag((1 + |l|)^(−2s)), and let f̂ = Ψc + noise of covariance N. Then
+
+    D = argmin E‖ΩDf̂ − c‖² over the (2r − 1)-banded matrices
+
+solves (Ω*Ω) D (ΨCΨ* + N) = Ω*CΨ* on the band. The normal matrix between its entries (i, j) and
+(i′, j′) is G_ii′ R_j′j, with G = Ω*Ω and R = ΨCΨ* + N.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.scipy.sparse.linalg import cg
+from jaxtyping import Array, Float, Inexact
+
+from jaxfcg.core import memory
+from jaxfcg.core.linalg import inverse_positive, solve_positive
+from jaxfcg.fourier import psi_omega
+from jaxfcg.methods.banded.dense import diagonals
+from jaxfcg.methods.base import Compensation, ascending
+from jaxfcg.spaces import Problem
+
+_MOST_DIRECT = 3500  # entries of D up to which the normal matrix is factored whole
+_STEPS = 300  # of conjugate gradients beyond that
+_BLOCK = 16  # columns of D that their preconditioner solves for together
+_RUN = 32  # columns of D that are multiplied as one dense block
+_QUIETEST = 1e-10  # the noise's share of the samples' power that stands for none
+# Of the normal matrix's diagonal, by bytes in a number. Clustered samples make that singular.
+_RIDGE = {4: 5e-4, 8: 1e-8}
+
+
+def require_memory(problem: Problem, r: int) -> None:
+    """Refuse a problem whose dense matrices cannot fit."""
+    samples, width = len(problem.freqs), 2 * r - 1
+    modes = problem.space.modes(problem.space.shape)[0]
+    numbers = samples * (10 * samples + 4 * modes + 8 * _BLOCK * width**2)
+    what = f"a jointly fitted band of r={r} on {samples:,} samples"
+    memory.require(numbers * problem.freqs.dtype.itemsize, what, "lower r, or use Frame")
+
+
+@jax.jit(static_argnames="r")
+def band(
+    problem: Problem, r: int, smoothness: float | Array, snr: float | Array | None
+) -> Compensation:
+    """D, for the samples in ascending order."""
+    order, real = ascending(problem), problem.freqs.dtype
+    psi, omega = psi_omega.psi(problem)[order], psi_omega.omega(problem)[:, order]
+    l = jnp.arange(len(omega), dtype=real) - len(omega) // 2
+    c = (1 + jnp.abs(l)) ** (-2 * jnp.asarray(smoothness, real))
+    c_psi = c.astype(psi.dtype)[:, None] * psi.conj().T  # CΨ*
+
+    signal, trust = psi @ c_psi, problem.inverse_variances[order]
+    share = _QUIETEST + (0 if snr is None else 10 ** (jnp.asarray(snr, real) / -10))
+    variances = jnp.where(trust > 0, 1 / jnp.where(trust > 0, trust, 1), 0)
+    power = jnp.sum(jnp.diag(signal).real, where=trust > 0)
+    noise = jnp.diag(share * power / variances.sum() * variances).astype(signal.dtype)
+
+    rows, inside = diagonals(len(order), r)
+    inside &= (trust > 0)[rows] & (trust > 0)[:, None]
+    wanted = jnp.take_along_axis((omega.conj().T @ c_psi).T, rows, axis=1)
+    return Compensation(
+        _solve(omega.conj().T @ omega, signal + noise, wanted, rows, inside), rows, order
+    )
+
+
+def _solve(
+    g: Inexact[Array, "M M"], r: Inexact[Array, "M M"], wanted: Array, rows: Array, inside: Array
+) -> Array:
+    """The band of D for which that of GDR is `wanted`. The normal matrix gets a unit diagonal."""
+    size = jnp.diag(g).real[rows] * jnp.diag(r).real[:, None]
+    inside &= size > jnp.finfo(size.dtype).tiny ** 0.5
+    scale = jnp.where(inside, lax.rsqrt(jnp.where(inside, size, 1)), 0).astype(g.dtype)
+    ridge, b = _RIDGE[size.dtype.itemsize], scale * wanted
+
+    def normal_matrix(columns: Array, ridge: float) -> Array:
+        i, j = rows[columns].ravel(), jnp.repeat(columns, rows.shape[1])
+        s = scale[columns].ravel()
+        matrix = s[:, None] * g[i][:, i] * r[j][:, j].T * s[None, :]
+        return matrix + ridge * jnp.eye(len(s), dtype=g.dtype)
+
+    if b.size <= _MOST_DIRECT or len(b) < _BLOCK:
+        whole = normal_matrix(jnp.arange(len(b)), ridge)
+        return scale * solve_positive(whole, b.ravel()).reshape(b.shape)
+
+    # Overlapping runs of columns are solved exactly, and their answers added: Schwarz's method.
+    starts = np.minimum(np.arange(0, len(b) - _BLOCK // 2, _BLOCK // 2), len(b) - _BLOCK)
+    blocks, rough = starts[:, None] + np.arange(_BLOCK), 3 * jnp.finfo(size.dtype).eps ** 0.5
+    inverses = lax.map(lambda run: inverse_positive(normal_matrix(run, float(rough))), blocks)
+
+    def precondition(v: Array) -> Array:
+        parts = jnp.einsum("kab,kb->ka", inverses, v[blocks].reshape(len(blocks), -1))
+        return jnp.zeros_like(v).at[blocks].add(parts.reshape(*blocks.shape, -1))
+
+    product = _band_of_product(g, r, rows.shape[1])
+    x, _ = cg(
+        lambda v: scale * product(scale * v) + ridge * v,
+        b,
+        tol=10 * float(jnp.finfo(size.dtype).eps),
+        maxiter=_STEPS,
+        M=precondition,
+    )
+    return scale * x
+
+
+def _band_of_product(g: Array, r: Array, width: int) -> Callable[[Float[Array, "M w"]], Array]:
+    """From the band of D to that of GDR, by dense products over runs of columns: O(M² r)."""
+    samples, spare = len(g), -len(g) % _RUN
+    runs, own = (samples + spare) // _RUN, np.arange(_RUN)[:, None]
+    places = own + np.arange(width)  # of a run's entries, among the rows that it reaches
+    reached = _RUN * np.arange(runs)[:, None] + np.arange(_RUN + width - 1) - width // 2
+    reached = np.clip(reached, 0, samples - 1)
+    g_runs, r_runs = g.T[reached], jnp.pad(r.T, [(0, spare)] * 2).reshape(runs, _RUN, -1)
+
+    def product(d: Array) -> Array:
+        entries = jnp.pad(d, [(0, spare), (0, 0)]).reshape(runs, _RUN, width)
+        dense = jnp.zeros((runs, _RUN, reached.shape[1]), d.dtype).at[:, own, places].add(entries)
+        gd = (dense @ g_runs).reshape(-1, samples).T
+        gdr = jnp.einsum("kjm,kim->kji", r_runs, gd[reached])
+        return gdr[:, own, places].reshape(-1, width)[:samples]
+
+    return product
