@@ -13,6 +13,7 @@ from jaxfcg.core import checks
 from jaxfcg.nufft.kernel import resolve_tolerance
 from jaxfcg.spaces import Problem, Space, Units
 from jaxfcg.spaces.problem import unit_frequencies
+from jaxfcg.spaces.stack import Stack
 from jaxfcg.windows import Window
 
 
@@ -63,7 +64,8 @@ def pose(
         as_given: Any = u if sign < 0 or checks.is_traced(u) else -np.asarray(u)
         space.check_band(as_given, None if live is None else live > 0)
     _check_window(window, space, real)
-    return Problem(space, u, residue, window, trust, shape, space.lattice(u), tolerance), units
+    lattice, stack = space.lattice(u), Stack.find(u, space.shape)
+    return Problem(space, u, residue, window, trust, shape, lattice, tolerance, stack), units
 
 
 def batch_of(name: str, value: Any, shape: tuple[int, ...], dtype: np.dtype, what: str) -> Any:

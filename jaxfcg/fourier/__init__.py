@@ -1,6 +1,7 @@
 """What was measured: the Fourier transform from a space to the samples, as an `Operator`.
 
-`psi_omega` defines Ψ and Ω as the paper does. `convolved` and `pixels` apply them quickly.
+`psi_omega` defines Ψ and Ω as the paper does. `convolved`, `pixels` and `stacked` apply them
+quickly.
 """
 
 from jaxfcg.fourier import psi_omega
@@ -9,6 +10,7 @@ from jaxfcg.fourier.convolved import Convolved
 from jaxfcg.fourier.operator import Operator
 from jaxfcg.fourier.pixels import OnPixels
 from jaxfcg.fourier.psi_omega import Dense
+from jaxfcg.fourier.stacked import Stacked
 from jaxfcg.spaces import Problem, Series
 from jaxfcg.spaces.interval import MOST_DENSE
 
@@ -18,7 +20,7 @@ __all__ = ["Dense", "Operator", "operator_for", "psi_omega"]
 def operator_for(problem: Problem, *, tables: bool) -> Operator:
     """The quickest form for this problem. `tables` asks for set-up that speeds up Ψ* and Ω."""
     if problem.space.periodic:
-        return OnPixels.of(problem, tables=tables)
+        return (OnPixels if problem.stack is None else Stacked).of(problem, tables=tables)
     basis = Modes(Series.of(problem.space, problem.window))
     small = len(problem.freqs) * basis.series.shape[0] <= MOST_DENSE
     return Dense.of(problem, basis) if small else Convolved.of(problem, basis)

@@ -1,5 +1,6 @@
 """From the user's units to the unit box, and what a method needs to know there."""
 
+import math
 from typing import Any
 
 import jax
@@ -12,6 +13,8 @@ from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.core.runtime import times
 from jaxfcg.nufft.transform import along_axes
 from jaxfcg.spaces.base import Space
+from jaxfcg.spaces.grid import Grid
+from jaxfcg.spaces.stack import Stack
 from jaxfcg.special.quadrature import cis
 from jaxfcg.windows import Window
 
@@ -27,6 +30,7 @@ class Problem(Pytree):
         sample_weights: Inverse variances, scaled to a mean of 1 over the samples not flagged.
         lattice: The width of a periodic band in which the frequencies keep their gaps.
         tolerance: The relative accuracy asked of transforms.
+        stack: Set if the samples repeat one 2D pattern along the third axis.
     """
 
     space: Space
@@ -37,6 +41,7 @@ class Problem(Pytree):
     sample_shape: tuple[int, ...] = static()
     lattice: tuple[int, ...] = static()
     tolerance: float = static()
+    stack: Stack | None = None
 
     @property
     def unflagged(self) -> Bool[Array, " M"]:
@@ -51,6 +56,26 @@ class Problem(Pytree):
         if self.sample_weights is None:
             return jnp.ones(len(self.freqs), self.freqs.dtype)
         return self.sample_weights
+
+    def unstacked(self) -> tuple["Problem", Complex[Array, "planes slices"]]:
+        """A stack's factors: the problem of one plane, and the unitary transform across them."""
+        stack, shape = self.stack, list(self.space.shape)
+        assert stack is not None
+        slices = shape.pop(stack.axis)
+        s = jnp.asarray(self.space.axes[stack.axis], self.freqs.dtype)
+        parts = [self.freqs] if self.residue is None else [self.freqs, self.residue]
+        across = math.prod(cis(-jnp.outer(stack.heights(u), s)) for u in parts)
+        freqs, residue = (u if u is None else stack.pattern(u) for u in (self.freqs, self.residue))
+        plane = self.replace(
+            space=Grid(tuple(shape)),
+            freqs=freqs,
+            residue=residue,
+            sample_weights=None,
+            sample_shape=stack.members.shape[1:],
+            lattice=tuple(shape),
+            stack=None,
+        )
+        return plane, across * slices**-0.5
 
 
 class Units(Pytree):

@@ -26,8 +26,12 @@ def optimal_weights(problem: Problem) -> Array:
     """Iterate α ← α / (sinc² ∗ α), which stays positive and has true scale from the first step."""
     samples, ndim = problem.freqs.shape
     weights = problem.unflagged.astype(problem.freqs.dtype)
-    exact = _convolution(problem, problem.tolerance, 2.0)
     powers = [1.0, *[_OVER_RELAXATION if ndim > 1 else 1.0] * (_STEPS - 2), 1.0]
+    if problem.stack is not None and problem.sample_weights is None:  # every step factors
+        plane, across = problem.unstacked()
+        planes = _iterate(_between_planes(across), jnp.ones(len(across), weights.dtype), powers)
+        return problem.stack.join(jnp.outer(planes, optimal_weights(plane)))
+    exact = _convolution(problem, problem.tolerance, 2.0)
     if samples * choose_kernel(problem.tolerance, 2.0, ndim).width ** ndim < _COSTLY[ndim - 1]:
         return _iterate(exact, weights, powers)
     rough = _iterate(_convolution(problem, *_ROUGH), weights, powers[:-1])
@@ -57,6 +61,10 @@ def _convolution(problem: Problem, tolerance: float, oversampling: float) -> Cal
         u = problem.freqs[:, 0]
         matrix = Exponential(0.0).integrals(u, u, 1) ** 2
         return lambda weights: matrix @ weights
+    if (stack := problem.stack) is not None:
+        plane, across = problem.unstacked()
+        within, between = _convolution(plane, tolerance, oversampling), _between_planes(across)
+        return lambda weights: stack.join(between(lax.map(within, stack.split(weights))))
     return Lags.of(
         problem.freqs,
         problem.lattice,
@@ -64,3 +72,9 @@ def _convolution(problem: Problem, tolerance: float, oversampling: float) -> Cal
         residue=problem.residue,
         oversampling=oversampling,
     ).sinc_squared
+
+
+def _between_planes(across: Array) -> Callable[[Array], Array]:
+    """The factor of sinc² that lies along a stack's axis."""
+    sinc = jnp.matmul(across, across.conj().T, precision="highest")
+    return lambda weights: jnp.matmul(sinc.real**2 + sinc.imag**2, weights, precision="highest")

@@ -1,0 +1,84 @@
+"""Ψ for a stack: a Fourier transform across the slices, then a 2D one for each plane."""
+
+from collections.abc import Callable
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Complex
+
+from jaxfcg.core import memory
+from jaxfcg.core.pytree import Pytree
+from jaxfcg.fourier.basis import Pixels
+from jaxfcg.fourier.operator import Operator
+from jaxfcg.fourier.pixels import OnPixels
+from jaxfcg.spaces import Problem, Series
+from jaxfcg.spaces.stack import Stack
+
+_VOLUMES = 12  # complex ones that a solver holds at once
+
+
+class Stacked(Operator):
+    """The same sums as `OnPixels`, with no oversampled or doubled grid in three dimensions.
+
+    Attributes:
+        across: From slices to planes. As a matrix it lets planes be missing, or lie anywhere.
+    """
+
+    plane: Operator
+    across: Complex[Array, "planes slices"]
+    stack: Stack
+
+    @classmethod
+    def of(cls, problem: Problem, *, tables: bool) -> Self:
+        """Plan the one transform that the planes share."""
+        assert problem.stack is not None
+        basis = Pixels(Series.of(problem.space, problem.window))
+        shape = problem.space.shape
+        memory.require(
+            2 * problem.freqs.dtype.itemsize * _VOLUMES * shape[0] * shape[1] * shape[2],
+            f"a plan for {'×'.join(map(str, shape))} pixels",
+            "use fewer pixels, or single precision (dtype=numpy.float32)",
+        )
+        plane, across = _parts(problem)
+        return cls(basis, OnPixels.of(plane, tables=tables), across, problem.stack)
+
+    def forward(self, z: Array) -> Array:
+        return self.stack.join(lax.map(self.plane.forward, self.to_planes(z)))
+
+    def adjoint(self, y: Array) -> Array:
+        return self.to_slices(lax.map(self.plane.adjoint, self.stack.split(y)))
+
+    def gram(self, weights: Array) -> Callable[[Array], Array]:
+        return _Gram(self, _grams(self, weights))
+
+    def for_many_steps(self) -> Self:
+        return self.replace(plane=self.plane.for_many_steps())
+
+    def to_planes(self, z: Array) -> Array:
+        """For each plane, the image whose 2D transform it samples."""
+        z = self.basis.series.space.masked(z)
+        return jnp.tensordot(self.across, z, (1, self.stack.axis), precision="highest")
+
+    def to_slices(self, images: Array) -> Array:
+        """The adjoint of `to_planes`."""
+        z = jnp.tensordot(self.across.conj(), images, (0, 0), precision="highest")
+        return self.basis.series.space.masked(jnp.moveaxis(z, 0, self.stack.axis))
+
+
+class _Gram(Pytree):
+    operator: Stacked
+    grams: Callable[[Array], Array]  # each leaf has a leading axis of planes
+
+    def __call__(self, z: Array) -> Array:
+        images = lax.map(lambda pair: pair[0](pair[1]), (self.grams, self.operator.to_planes(z)))
+        return self.operator.to_slices(images)
+
+
+_parts = jax.jit(Problem.unstacked)
+
+
+@jax.jit
+def _grams(operator: Stacked, weights: Array) -> Callable[[Array], Array]:
+    return lax.map(operator.plane.gram, operator.stack.split(weights))
