@@ -4,6 +4,7 @@ It reports a fault by raising, as the library does. A parameter annotated with o
 in `options` stands for all of that group's options.
 """
 
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -24,4 +25,6 @@ COMMANDS = {
 
 def main(args: Sequence[str] | None = None) -> int:
     """Run the command line on `args`, or on the process's own, and return the exit status."""
+    if args is None:  # collecting among all that was imported would take a tenth of a short run
+        gc.freeze()
     return application.run(COMMANDS, list(sys.argv[1:] if args is None else args))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-import scipy.special
+import scipy
 
 from jaxfcg.edges import basis, prior
 from jaxfcg.edges.householder import Householder

@@ -1,7 +1,7 @@
 """The QR factorisation of a tall matrix, with Q kept as reflections: forming it would cost more."""
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 
 class Householder:

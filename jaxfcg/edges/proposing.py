@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from jaxfcg.edges import basis
 from jaxfcg.edges.fitting import Fit, Model

@@ -9,7 +9,6 @@ from functools import cache
 
 import jax.numpy as jnp
 import numpy as np
-import scipy.special
 from jaxtyping import Array, Float
 
 from jaxfcg.core import checks
@@ -27,13 +26,13 @@ class Kernel:
     def __call__(self, cells: np.ndarray) -> np.ndarray:
         """Its values at distances in cells; 1 at the middle."""
         rho = self.beta * np.sqrt(np.maximum(1 - (2 * cells / self.width) ** 2, 0))
-        return (scipy.special.i0(rho) - 1) / (scipy.special.i0(self.beta) - 1)
+        return (np.i0(rho) - 1) / (np.i0(self.beta) - 1)
 
     def taper(self, cycles: np.ndarray) -> np.ndarray:
         """Its Fourier transform, at cycles per cell."""
         angle = np.pi * self.width * np.asarray(cycles, float)
         bessel = np.sinc(np.sqrt(angle**2 - self.beta**2 + 0j) / np.pi).real
-        return self.width * (bessel - np.sinc(angle / np.pi)) / (scipy.special.i0(self.beta) - 1)
+        return self.width * (bessel - np.sinc(angle / np.pi)) / (np.i0(self.beta) - 1)
 
     def weights(self, offset: Float[Array, " M"]) -> Float[Array, "M width"]:
         """Its values at `width` nodes in a row, the first `offset` ∈ [0, 1] past its left edge."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-import scipy.special
+import scipy
 from numpy.polynomial import Chebyshev
 
 from jaxfcg.core import checks

@@ -1,7 +1,7 @@
 """Medians, bands and rates, in which a failed trial counts as the worst possible."""
 
 import numpy as np
-import scipy.special
+import scipy
 
 _RESAMPLES = 4000
 _Z = 1.959963984540054  # 95% of a normal distribution lies within this
