@@ -12,6 +12,7 @@ from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.core.runtime import times
 from jaxfcg.fourier import Dense, Operator
 from jaxfcg.methods.base import Estimate, Method, Solver
+from jaxfcg.models.operator import Modelled
 from jaxfcg.nufft.kernel import check_tolerance
 from jaxfcg.solvers import converged, iterative
 from jaxfcg.solvers.dense import Factored
@@ -31,7 +32,8 @@ class Frame(Method):
 
     With no option given, each batch item is regularised as its own data demand. On an `Interval`
     of up to about 2,000 samples, the ridge is chosen by marginal likelihood. Elsewhere conjugate
-    gradients stop when only noise is left to fit. Derivatives hold that choice fixed.
+    gradients stop when only noise, or what lies past the rim of the samples, is left to fit.
+    Derivatives hold that choice fixed.
 
     Attributes:
         ridge: Given alone, the problem is solved to convergence and the result is linear in the
@@ -59,13 +61,13 @@ class Frame(Method):
         if isinstance(operator, Dense) and self.steps is None:
             return _factor(operator, weights, trust, penalty, ridge)
         normal = _Normal(operator.gram(weights), penalty, ridge, published)
-        lookout = None
+        lookout, holes = None, False
         if self.steps is None and self.ridge is None:
             shape, on_pixels = operator.basis.series.shape, problem.space.periodic
             lookout = Lookout.of(problem.freqs, weights, shape, on_pixels)
-            if not (checks.is_traced(lookout) or lookout.holes):
-                lookout = None  # which spares a second of compilation
-        return _Iterative(operator, weights, normal, lookout, self.steps, problem.tolerance)
+            lookout = lookout.replace(rim=not isinstance(operator, Modelled))
+            holes = checks.is_traced(lookout) or bool(lookout.holes)  # if none, far less to compile
+        return _Iterative(operator, weights, normal, lookout, holes, self.steps, problem.tolerance)
 
 
 @jax.jit
@@ -144,6 +146,7 @@ class _Iterative(Solver):
 
     normal: _Normal
     lookout: Lookout | None
+    holes: bool = static()
     steps: int | None = static()
     tolerance: float = static()
 
@@ -158,7 +161,8 @@ class _Iterative(Solver):
             x, steps = converged.to_convergence(normal, b, self.tolerance, normal.ridge == 0)
         else:
             energy = inner(y, times(y, self.weights))
-            ahead = None if self.lookout is None else (self.lookout, Partial(_misfit, self, y))
+            misfit = Partial(_misfit, self, y) if self.holes else None
+            ahead = None if self.lookout is None else (self.lookout, misfit)
             x, steps = iterative.until_stalled(normal, b, energy, ahead, self.tolerance)
         ridge = 0.0 if normal.ridge is None else normal.ridge
         # Iterations stop at once on NaN, and must not pass their zeros off as a result.

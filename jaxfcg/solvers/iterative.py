@@ -26,8 +26,8 @@ _LARGE = 1 << 18  # unknowns, above which it recomputes the first steps too
 _STALL = 0.05  # a step that removes less than this share of the squared residual is the last
 _SUDDEN = 1e-4  # a step that leaves this share of ‖gradient‖² has exhausted N's eigenvalues
 
-Ahead = tuple[Lookout, Callable[[Array], Array]] | None
-"""What `look_ahead` needs, or None to stop at the first stall."""
+Ahead = tuple[Lookout, Callable[[Array], Array] | None] | None
+"""A lookout, and the misfit that `look_ahead` needs, without which the first stall is the last."""
 
 
 def fixed_steps(normal: Normal, b: Array, steps: int, accuracy: float = 0.0) -> tuple[Array, Array]:
@@ -104,7 +104,9 @@ class _Watched(NamedTuple):
 _Work = Callable[[_Watched], _Watched]
 
 
-def _watch(normal: Normal, b: Array, energy: Array, accuracy: float) -> tuple[_Watched, _Work]:
+def _watch(
+    normal: Normal, b: Array, energy: Array, ahead: Ahead, accuracy: float
+) -> tuple[_Watched, _Work]:
     """The start, and a step that also decides whether there is to be another."""
     start = cg.begin(b)
     accuracy, size = max(accuracy, cg.rounding(b)), lax.stop_gradient(start.size)
@@ -117,6 +119,10 @@ def _watch(normal: Normal, b: Array, energy: Array, accuracy: float) -> tuple[_W
         # show a stall, and steps go on for as long as they converge quickly.
         quick = (residual < accuracy * energy) & (gain < old.state.gain / 2)
         falling = (gain > _STALL * jnp.abs(residual)) | quick
+        if ahead is not None:
+            falling &= jnp.logical_not(
+                ahead[0].on_the_rim(lax.stop_gradient(new), residual, energy)
+            )
         short = (new.size > accuracy**2 * size) & (gain > accuracy**2 * energy)
         return _Watched(new, residual, falling & short & (new.steps < _MOST))
 
@@ -126,9 +132,11 @@ def _watch(normal: Normal, b: Array, energy: Array, accuracy: float) -> tuple[_W
 def _finish(
     normal: Normal, b: Array, energy: Array, ahead: Ahead, accuracy: float, begun: Any = None
 ) -> tuple[Array, Array]:
-    start, advance = _watch(normal, b, energy, accuracy)
+    start, advance = _watch(normal, b, energy, ahead, accuracy)
     end = loops.while_loop(lambda watched: watched.going, advance, begun or start).state
-    return (end.x, end.steps) if ahead is None else look_ahead(normal, end, *ahead, energy, _MOST)
+    if ahead is None or ahead[1] is None:
+        return end.x, end.steps
+    return look_ahead(normal, end, ahead[0], ahead[1], energy, _MOST)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(4,))
@@ -147,7 +155,7 @@ def _in_stages(
     accuracy: float, normal: Normal, b: Array, energy: Array, ahead: Ahead
 ) -> tuple[Array, Array]:
     """The same steps, in a form that reverse mode can differentiate."""
-    start, advance = _watch(normal, b, energy, accuracy)
+    start, advance = _watch(normal, b, energy, ahead, accuracy)
 
     def if_needed(work: _Work, watched: _Watched) -> _Watched:
         return lax.cond(anywhere(watched.going), work, lambda same: same, watched)
@@ -157,7 +165,7 @@ def _in_stages(
 
     head = repeated(cg.checkpoint(partial(if_needed, advance)), _HEAD)
     begun = (head if b.size <= _LARGE else jax.checkpoint(head))(start)
-    if ahead is not None:  # only hindsight tells which of the later steps are kept
+    if ahead is not None and ahead[1] is not None:  # only hindsight tells which steps are kept
         fixed = lax.stop_gradient((normal, b, energy, ahead))
         _, count = _finish(*fixed, accuracy, lax.stop_gradient(begun))
 

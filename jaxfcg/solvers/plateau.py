@@ -3,6 +3,9 @@
 A hole in the samples hides signal behind a few small eigenvalues, and the residual rests for ten
 steps or so before it falls again. What gives such a rest away is that the steps are smoother than
 noise would make them: at the noise floor they work on the rim of the samples.
+
+The opposite happens on exact data whose samples fill a disc or a ball. Once the inside is right,
+steps that are rougher than noise go on for long extrapolating past the rim, to little effect.
 """
 
 from collections.abc import Callable
@@ -27,6 +30,10 @@ _SOLVED = 1e-4  # the share of ‖gradient‖² that is left once the steps have
 _PATIENCE = 12  # steps without progress
 _FUTILE = 3e-9  # a gain, relative to the data's energy, that pixels cannot be trusted to model
 _CHANCE = 8  # the gain that noise may offer in one direction, in shares of one sample
+_ROUGH = 1.2  # the roughness above which steps work mostly on the rim
+_FILLED = 1.8  # the roughness of noise, for each axis, above which samples fill the band: no rim
+_SLOW = 0.4  # the share of the residual that a step on the rim must remove,
+_SLIGHT = {2: 2.5e-6, 3: 2e-5}  # or else the share of the data's energy, by dimension
 
 
 class Lookout(Pytree):
@@ -36,12 +43,14 @@ class Lookout(Pytree):
         holes: Whether a mode has no sample, among those that smooth steps are made of.
         noise: The `roughness` of what white noise in the samples becomes.
         on_pixels: Whether x holds pixels, or else centred modes.
+        rim: Whether nothing is known past the samples' rim. Coils, for one, reach further.
     """
 
     holes: Bool[Array, ""]
     noise: Float[Array, ""]
     samples: int = static()
     on_pixels: bool = static()
+    rim: bool = static(default=False)
 
     @classmethod
     @jax.jit(static_argnums=(0, 3, 4))
@@ -59,6 +68,14 @@ class Lookout(Pytree):
         holes = jnp.any((covered == 0) & (sum(squares) < _INNER**2))
         noise = jnp.sum(weights * _of_waves(freqs / sizes)) / jnp.sum(weights)
         return cls(holes, noise, len(freqs), on_pixels)
+
+    def on_the_rim(self, state: State, residual: Array, energy: Array) -> Array | bool:
+        """Whether the last step gained little, and the next would mostly work on the rim."""
+        ndim = state.x.ndim
+        if not self.rim or ndim == 1:
+            return False
+        little = state.gain < jnp.minimum(_SLOW * jnp.abs(residual), _SLIGHT[ndim] * energy)
+        return little & (self.noise < _FILLED * ndim) & (self.roughness(state.direction) > _ROUGH)
 
     def roughness(self, x: Array) -> Float[Array, ""]:
         """The energy of the differences between neighbouring points, over that for noise."""
