@@ -11,7 +11,7 @@ from jaxtyping import Array, Complex
 from jaxfcg import inputs
 from jaxfcg.core import checks
 from jaxfcg.core.batching import over_batch
-from jaxfcg.planning import Plan, check_data, check_plan
+from jaxfcg.planning import Plan, check_data, check_plan, gram_of
 
 
 def forward(plan: Plan, values: ArrayLike) -> Complex[Array, "..."]:
@@ -32,9 +32,10 @@ def adjoint(plan: Plan, data: ArrayLike) -> Complex[Array, "..."]:
 def normal(plan: Plan, values: ArrayLike) -> Complex[Array, "..."]:
     """`adjoint(plan, plan.weights * forward(plan, values))`; on a `Grid`, by two FFTs.
 
-    A `Frame` plan holds the embedded Toeplitz operator. For others each call builds it anew.
+    A `Frame` plan holds the embedded Toeplitz operator. Others build it at the first call and keep
+    it, unless the plan itself is traced, as an argument of a jitted function is.
     """
-    return _normal(plan, _checked(plan, "values", values))
+    return _normal(check_plan(plan), gram_of(plan), _checked(plan, "values", values))
 
 
 def evaluate(plan: Plan, coefficients: ArrayLike, x: ArrayLike) -> Complex[Array, "..."]:
@@ -104,13 +105,12 @@ def _adjoint(plan: Plan, data: Array) -> Array:
 
 
 @jax.jit
-def _normal(plan: Plan, values: Array) -> Array:
+def _normal(plan: Plan, gram: Any, values: Array) -> Array:
     def one(plan: Plan, gram: Any, values: Array) -> Array:
         return _unknowns_adjoint(plan, gram(_unknowns(plan, values)) * plan.space.volume)
 
-    shared = (plan, plan.solver.gram())
     return over_batch(
-        one, values, plan.space.ndim, together=plan.solver.operator.dense, shared=shared
+        one, values, plan.space.ndim, together=plan.solver.operator.dense, shared=(plan, gram)
     )
 
 

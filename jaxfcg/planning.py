@@ -20,6 +20,7 @@ from jaxfcg.methods import Compensation, Frame, Method, Regularised, Solver
 from jaxfcg.methods.base import prepared
 from jaxfcg.models import Model
 from jaxfcg.models.operator import Modelled, as_models
+from jaxfcg.nufft.engines import choose_engine
 from jaxfcg.solvers.scaling import relative_norm
 from jaxfcg.spaces import Problem, Space, Units, as_space
 from jaxfcg.windows import Window, as_window
@@ -64,6 +65,11 @@ class Plan(Pytree):
         return self.problem.freqs.dtype
 
     @property
+    def engine(self) -> str:
+        """What computes its transforms: "jax" or "finufft"."""
+        return self.problem.engine
+
+    @property
     def sample_shape(self) -> tuple[int, ...]:
         """The last axes of the data."""
         return self.problem.sample_shape
@@ -90,6 +96,11 @@ class Plan(Pytree):
     @cached_property
     def _coverage(self) -> diagnosis.Coverage:
         return diagnosis.Coverage.of(self.problem)
+
+    @cached_property
+    def _gram(self) -> Callable[[Array], Array]:
+        with jax.ensure_compile_time_eval():
+            return self.solver.gram()
 
     def __repr__(self) -> str:
         names = " and ".join(type(model).__name__ for model in as_models(self.model))
@@ -130,6 +141,7 @@ def plan(
     sample_weights: ArrayLike | None = None,
     dtype: Any = None,
     model: Model | tuple[Model, ...] | None = None,
+    engine: str | None = None,
 ) -> Plan:
     """Prepare to reconstruct from samples f̂(k) = ∫ f(x) exp(sign·2πi k·x) dx.
 
@@ -146,6 +158,9 @@ def plan(
             anything. These are not density weights.
         dtype: float32 or float64, to compute in another precision than that of `freqs`.
         model: What else shaped the data, such as `models.Coils()`; or a tuple, in any order.
+        engine: What computes the NUFFT of a `Grid`: "jax", or "finufft" from the extra `fast`.
+            Left out, it is "finufft" if that is installed, for 20,000 samples or more in 3D on a
+            CPU that are not a stack of planes. An `Interval` always uses "jax".
 
     Examples:
         >>> freqs = sampling.jittered(32)
@@ -176,6 +191,8 @@ def plan(
         tolerance=method.tolerance,
         dtype=dtype,
     )
+    engine = choose_engine(engine, space.ndim if problem.stack is None else 2, samples)
+    problem = problem.replace(engine=engine if space.periodic else "jax")
     if not checks.is_traced(problem):
         compiled.make_room((samples, space.shape, type(method).__name__))
     kept = jnp.array(given, checks.real_dtype(given))
@@ -235,6 +252,11 @@ def compensation(plan: Plan) -> Compensation:
         phase = phase[matrix.order]
         band = phase[matrix.rows] * band * phase.conj()[:, None]
     return matrix.replace(band=band)
+
+
+def gram_of(plan: Plan) -> Callable[[Array], Array]:
+    """Ψ*WΨ as a pytree, built once for a plan that is not traced."""
+    return plan.solver.gram() if checks.is_traced(plan) else plan._gram
 
 
 def check_plan(plan: Any) -> Plan:

@@ -46,7 +46,7 @@ def _open(path: Path, inputs: Inputs, recipe: Recipe) -> tuple[Samples, dict[str
     opened = saved.read(path)
     print(f"plan: {type(opened.plan.method).__name__} on {opened.plan.space}")
     if opened.rebuilt:
-        print("another release saved it, so it was planned anew; `jaxfcg plan` makes a quick one")
+        print("another release or engine saved it, so it was planned anew; `jaxfcg plan` renews it")
     samples = planned.read_for(opened, inputs.files, inputs.options)
     say(samples.notes)
     return samples, {"plan": opened.plan}

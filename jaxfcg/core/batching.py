@@ -10,6 +10,9 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxfcg.core.loops import alike
+from jaxfcg.core.runtime import on_cpu
+
+_AT_ONCE = 16  # items on an accelerator, unless they go `together`
 
 
 def over_batch(
@@ -24,9 +27,10 @@ def over_items(
 ) -> Any:
     """Map over the first `rank` axes of a pytree: `together` by `vmap`, or else one at a time.
 
-    For FFTs and gathers, one at a time is the faster on a CPU, and it bounds the memory. If the
-    items lie on a mesh, each device maps over its own share of them. Arrays that `function` needs
-    belong in `shared`, since `shard_map` cannot close over one that lies on a mesh.
+    For FFTs and gathers, one at a time is the faster on a CPU, and it bounds the memory; an
+    accelerator takes several. If the items lie on a mesh, each device maps over its own share of
+    them. Arrays that `function` needs belong in `shared`, since `shard_map` cannot close over one
+    that lies on a mesh.
     """
     leaves = jax.tree.leaves(items)
     shardings = [jax.typeof(leaf).sharding for leaf in leaves]
@@ -78,5 +82,6 @@ def _on_one_device(
         return one(items)
     batch = jax.tree.leaves(items)[0].shape[:rank]
     flat = jax.tree.map(lambda leaf: leaf.reshape(math.prod(batch), *leaf.shape[rank:]), items)
-    results = jax.vmap(one)(flat) if together else jax.lax.map(one, flat)
+    at_once = None if on_cpu() else _AT_ONCE
+    results = jax.vmap(one)(flat) if together else jax.lax.map(one, flat, batch_size=at_once)
     return jax.tree.map(lambda leaf: leaf.reshape(*batch, *leaf.shape[1:]), results)

@@ -10,6 +10,11 @@ from jax import lax
 from jaxtyping import Array, Bool
 
 
+def on_cpu() -> bool:
+    """Whether to lay work out for a CPU's caches. If not, it goes in few and large operations."""
+    return jax.default_backend() == "cpu"
+
+
 @jax.custom_batching.custom_vmap
 def anywhere(flag: Bool[Array, "..."]) -> Bool[Array, ""]:
     """`any` over the array and every `vmap` around it, so that a `cond` on it still branches."""

@@ -7,7 +7,6 @@ from typing import Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.fft
 from jax import lax
 from jaxtyping import Array, Complex
 
@@ -15,6 +14,7 @@ from jaxfcg.core.pytree import Pytree
 from jaxfcg.core.runs import add_in_runs
 from jaxfcg.fourier.basis import Modes
 from jaxfcg.fourier.operator import Operator
+from jaxfcg.nufft.fft import fast_length
 from jaxfcg.nufft.kernel import choose_kernel
 from jaxfcg.nufft.stencil import Stencil, position
 from jaxfcg.nufft.transform import crop, embed
@@ -93,7 +93,7 @@ class _Fft(Pytree):
 @jax.jit(static_argnums=1)
 def _convolutions(problem: Problem, modes: int) -> tuple[Stencil, _Fft, Array, Array]:
     kernel = choose_kernel(problem.tolerance / 2, 2.0, 1)
-    half = scipy.fft.next_fast_len((problem.lattice[0] + modes) // 2 + 1, real=True)
+    half = fast_length((problem.lattice[0] + modes) // 2 + 1)
     residue = 0.0 if problem.residue is None else problem.residue[:, 0]
     first, offset = position(problem.freqs[:, 0], residue, 2.0, kernel.width)
     stencil = Stencil.of([(first, kernel.weights(offset))], (4 * half,))

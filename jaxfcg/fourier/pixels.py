@@ -10,7 +10,8 @@ from jaxfcg.core import memory
 from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.fourier.basis import Pixels
 from jaxfcg.fourier.operator import Operator
-from jaxfcg.nufft import Nufft
+from jaxfcg.nufft.derivatives import Transform
+from jaxfcg.nufft.engines import ENGINES
 from jaxfcg.nufft.toeplitz import Lags, Toeplitz
 from jaxfcg.spaces.base import Space
 from jaxfcg.spaces.problem import Problem
@@ -20,20 +21,21 @@ from jaxfcg.spaces.series import Series
 class OnPixels(Operator):
     """The sum over the pixels, and its adjoint."""
 
-    transform: Nufft
+    transform: Transform
     residue: Float[Array, "M d"] | None
     tolerance: float = static()
+    engine: str = static()
 
     @classmethod
     def of(cls, problem: Problem, *, tables: bool) -> Self:
         """Plan the transform."""
         shape = problem.space.shape
         _require_memory(problem)
-        transform = Nufft.of(
+        transform = ENGINES[problem.engine].of(
             problem.freqs, shape, problem.tolerance, residue=problem.residue, tables=tables
         )
         basis = Pixels(Series.of(problem.space, problem.window))
-        return cls(basis, transform, problem.residue, problem.tolerance)
+        return cls(basis, transform, problem.residue, problem.tolerance, problem.engine)
 
     def forward(self, z: Array) -> Array:
         return self.transform.forward(self.basis.unknowns(self.basis.series.space.masked(z)))
@@ -44,12 +46,14 @@ class OnPixels(Operator):
     def for_many_steps(self) -> Self:
         freqs, shape = self.transform.freqs, self.transform.shape
         tolerance, oversampling = (1e-3, 1.5) if freqs.dtype.itemsize == 4 else (self.tolerance, 2)
-        quick = Nufft.of(freqs, shape, tolerance, residue=self.residue, oversampling=oversampling)
+        quick = ENGINES[self.engine].of(
+            freqs, shape, tolerance, residue=self.residue, oversampling=oversampling
+        )
         return self.replace(transform=quick, tolerance=tolerance)
 
     def gram(self, weights: Array) -> "_Gram":
-        space = self.basis.series.space
-        toeplitz = _toeplitz(self.transform.freqs, self.residue, weights, space, self.tolerance)
+        space, freqs = self.basis.series.space, self.transform.freqs
+        toeplitz = _toeplitz(freqs, self.residue, weights, space.shape, self.tolerance, self.engine)
         return _Gram(space, toeplitz)
 
 
@@ -61,11 +65,11 @@ class _Gram(Pytree):
         return self.space.masked(self.toeplitz(self.space.masked(z)))
 
 
-@jax.jit(static_argnums=4)
+@jax.jit(static_argnums=(3, 4, 5))
 def _toeplitz(
-    freqs: Array, residue: Array | None, weights: Array, space: Space, tolerance: float
+    freqs: Array, residue: Array | None, weights: Array, shape: tuple, tolerance: float, engine: str
 ) -> Toeplitz:
-    return Toeplitz.of(Lags.of(freqs, space.shape, tolerance, residue=residue), weights)
+    return Toeplitz.of(Lags.of(freqs, shape, tolerance, residue=residue, engine=engine), weights)
 
 
 def _require_memory(problem: Problem) -> None:

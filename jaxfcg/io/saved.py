@@ -24,6 +24,7 @@ from jaxfcg.io import trees
 from jaxfcg.io.formats import npy
 from jaxfcg.io.guards import FileError, parsing, plain
 from jaxfcg.io.targets import PathLike, atomic
+from jaxfcg.nufft.engines import available
 from jaxfcg.planning import Plan
 
 FORMAT, VERSION = "jaxfcg plan", 1
@@ -56,8 +57,8 @@ def save(path: PathLike, plan: Plan) -> None:
 def load(path: PathLike) -> Plan:
     """Read a plan that `save` or `jaxfcg plan` wrote.
 
-    A file from another release is planned again from its definition, which takes as long as
-    `plan` does. Save the result to load it quickly from then on.
+    A file from another release, or for an engine that is not installed, is planned again from its
+    definition, which takes as long as `plan` does. Save the result to load it quickly from then on.
     """
     return read(path).plan
 
@@ -83,6 +84,7 @@ def write(
         **{part: trees.describe(part, getattr(plan, part), arrays) for part in _PARTS},
         "sign": plan.sign,
         "dtype": plan.dtype.name,
+        "engine": plan.engine,
         "weighted": plan.sample_weights is not None,
         "reading": reading,
     }
@@ -125,7 +127,7 @@ def read(path: PathLike) -> Opened:
             fetch = functools.partial(_array, archive, os.path.getsize(path))
             arguments = _arguments(definition, fetch)
             tables = _json(archive, _TREE) if _TREE in archive.namelist() else {}
-            if tables.get("stamp") == _stamp(archive):
+            if arguments["engine"] and tables.get("stamp") == _stamp(archive):
                 return Opened(
                     planning.check_plan(trees.decode(tables["tree"], fetch)), False, reading
                 )
@@ -169,6 +171,7 @@ def _arguments(definition: dict[str, Any], fetch: trees.Fetch) -> dict[str, Any]
         "sign": definition["sign"],
         "sample_weights": fetch("sample_weights") if definition["weighted"] else None,
         "dtype": definition["dtype"],
+        "engine": definition["engine"] if available(definition.get("engine", "")) else None,
     }
 
 

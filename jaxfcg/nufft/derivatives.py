@@ -5,6 +5,7 @@ Here the transpose of one direction is the other, and a change du of the frequen
 does on the direct sum: it brings down a factor −2πi s·du, s being the pixel's position.
 """
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -13,27 +14,58 @@ import numpy as np
 from jax import lax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
-from jaxtyping import Array
+from jaxtyping import Array, Complex, Float
 
 from jaxfcg.core.loops import alike
+from jaxfcg.core.pytree import Pytree, static
+from jaxfcg.core.runtime import on_cpu
 
-_nufft = Primitive("nufft")
+_nufft = Primitive("nufft")  # its input may have batch axes in front, which the transform has not
 
 
-def apply(transform: Any, x: Array, *, adjoint: bool) -> Array:
-    """Apply a `Nufft`, whose first leaf is its frequencies."""
-    leaves, tree = jax.tree.flatten(transform)
-    x = jnp.asarray(x, np.result_type(transform.freqs.dtype, np.complex64))
-    return _nufft.bind(*alike([x, *leaves], constants=True), tree=tree, adjoint=adjoint)
+class Transform(Pytree):
+    """What every engine's transform is. Gradients reach `freqs`, never a subclass's tables."""
+
+    freqs: Float[Array, "M d"]
+    shape: tuple[int, ...] = static()
+
+    def forward(self, image: Complex[Array, "*shape"]) -> Complex[Array, " M"]:
+        """Pixels to samples."""
+        return self._apply(image, adjoint=False)
+
+    def adjoint(self, samples: Complex[Array, " M"]) -> Complex[Array, "*shape"]:
+        """The conjugate transpose of `forward`."""
+        return self._apply(samples, adjoint=True)
+
+    def run(self, x: Array, *, adjoint: bool) -> Array:
+        """The arithmetic behind `forward` and `adjoint`, without their derivative rules."""
+        raise NotImplementedError
+
+    def _apply(self, x: Array, *, adjoint: bool) -> Array:
+        leaves, tree = jax.tree.flatten(self)
+        x = jnp.asarray(x, np.result_type(self.freqs.dtype, np.complex64))
+        return _nufft.bind(*alike([x, *leaves], constants=True), tree=tree, adjoint=adjoint)
 
 
 def _run(x: Array, *leaves: Array, tree: Any, adjoint: bool) -> Array:
-    return tree.unflatten(leaves).run(x, adjoint=adjoint)
+    transform = tree.unflatten(leaves)
+    return _over_batch(partial(transform.run, adjoint=adjoint), x, transform, adjoint)
+
+
+def _batch_shape(x: Any, transform: Transform, adjoint: bool) -> tuple[int, ...]:
+    return x.shape[: -1 if adjoint else -len(transform.shape)]
+
+
+def _over_batch(function: Any, x: Array, transform: Transform, adjoint: bool) -> Array:
+    for _ in _batch_shape(x, transform, adjoint):
+        function = jax.vmap(function)
+    return function(x)
 
 
 def _result(x: Any, *leaves: Any, tree: Any, adjoint: bool) -> Any:
     transform = tree.unflatten(leaves)
-    shape = transform.shape if adjoint else transform.freqs.shape[:1]
+    item = transform.shape if adjoint else transform.freqs.shape[:1]
+    shape = _batch_shape(x, transform, adjoint) + item
     return x.update(shape=shape, sharding=x.sharding.update(spec=jax.P()), weak_type=False)
 
 
@@ -43,15 +75,19 @@ def _in_input(change: Array, x: Array, *leaves: Array, **options: Any) -> Array:
 
 def _in_freqs(change: Array, x: Array, *leaves: Array, tree: Any, adjoint: bool) -> Array:
     transform = tree.unflatten(leaves)
-    terms = []
-    for axis, n in enumerate(transform.shape):
-        others = [a for a in range(len(transform.shape)) if a != axis]
-        ramp = np.expand_dims(2j * np.pi * (np.arange(n) - n // 2) / n, others).astype(x.dtype)
-        if adjoint:
-            terms.append(ramp * transform.adjoint(x * change[:, axis]))
-        else:
-            terms.append(transform.forward(-ramp * x) * change[:, axis])
-    return sum(terms[1:], terms[0])
+
+    def one(x: Array) -> Array:
+        terms = []
+        for axis, n in enumerate(transform.shape):
+            others = [a for a in range(len(transform.shape)) if a != axis]
+            ramp = np.expand_dims(2j * np.pi * (np.arange(n) - n // 2) / n, others).astype(x.dtype)
+            if adjoint:
+                terms.append(ramp * transform.adjoint(x * change[:, axis]))
+            else:
+                terms.append(transform.forward(-ramp * x) * change[:, axis])
+        return sum(terms[1:], terms[0])
+
+    return _over_batch(one, x, transform, adjoint)
 
 
 def _jvp(primals: tuple, tangents: tuple, **options: Any) -> tuple[Array, Any]:
@@ -68,10 +104,12 @@ def _transpose(cotangent: Any, x: Any, *leaves: Array, tree: Any, adjoint: bool)
 
 
 def _batch(arrays: list[Array], axes: list[int | None], **options: Any) -> tuple[Array, int]:
-    """One item after another: on a CPU that beats a batch axis, and it bounds the memory."""
+    """On a CPU one item after another beats a batch axis. So do items with their own tables."""
     mapped = {
         i: jnp.moveaxis(arrays[i], axis, 0) for i, axis in enumerate(axes) if axis is not None
     }
+    if list(mapped) == [0] and not on_cpu():
+        return _nufft.bind(mapped[0], *arrays[1:], **options), 0
 
     def one(item: dict[int, Array]) -> Array:
         return _nufft.bind(*(item.get(i, array) for i, array in enumerate(arrays)), **options)

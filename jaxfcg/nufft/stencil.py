@@ -4,7 +4,7 @@ Shapes depend on the number of samples alone, so the frequencies may be traced.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Self
 
 import jax
@@ -15,10 +15,10 @@ from jaxtyping import Array, Float, Inexact, Int
 
 from jaxfcg.core import loops
 from jaxfcg.core.pytree import Pytree, static
-from jaxfcg.core.runtime import times
+from jaxfcg.core.runtime import on_cpu, times
 
 _CHUNK = 1 << 19  # patch entries in flight at once: about what the cache holds
-_LARGE_GRID = 1 << 25  # above this many cells, a second copy costs more than a second core gains
+_WIDE = 1 << 25  # the same on an accelerator, where only memory limits them
 
 
 def position(
@@ -62,6 +62,7 @@ class Stencil(Pytree):
 
     def interpolate(self, grid: Inexact[Array, "*shape"]) -> Inexact[Array, " M"]:
         """The weighted sum of each sample's patch."""
+        # Wrapping by a gather would be fused into the interpolation, and repeated for each patch.
         padded = jnp.pad(grid, [(0, w - 1) for w in self.patch], mode="wrap")
         axes = tuple(range(grid.ndim))
         numbers = lax.GatherDimensionNumbers(tuple(a + 1 for a in axes), (), axes)
@@ -77,49 +78,50 @@ class Stencil(Pytree):
         count = self._chunks(8 * _CHUNK)
         if count == 1:
             return gather(self)
-        return lax.map(gather, _split(self, (count,))).ravel()[: len(self.corners)]
+        return lax.map(gather, _split(self, count)).ravel()[: len(self.corners)]
 
     def spread(self, samples: Inexact[Array, " M"]) -> Inexact[Array, "*shape"]:
-        """The transpose of `interpolate`."""
-        axes = tuple(range(len(self.shape)))
-        numbers = lax.ScatterDimensionNumbers(tuple(a + 1 for a in axes), (), axes)
+        """The transpose of `interpolate`, as a scatter of each row of each patch.
 
-        def scatter(grid: Array, part: tuple[Stencil, Array]) -> Array:
-            stencil, total = part
-            for w in stencil.weights:
-                total = total[..., None] * jnp.expand_dims(w, range(1, total.ndim))
-            return lax.scatter_add(grid, stencil.corners, total, numbers, mode="promise_in_bounds")
+        On a CPU that is twice as fast as one of whole patches, if the rows hold 4 or 8 cells.
+        """
+        *sides, width = self.patch
+        length = -(-width // 4) * 4 if on_cpu() and width <= 8 else width
+        padded = tuple(n + w - 1 for n, w in zip(self.shape, (*sides, length), strict=True))
+        numbers = lax.ScatterDimensionNumbers((1,), (0,), (0, 1))
 
-        padded = tuple(n + w - 1 for n, w in zip(self.shape, self.patch, strict=True))
-        empty = jnp.zeros(padded, jnp.result_type(samples, *self.weights))
-        count = self._chunks(_CHUNK)
+        def scatter(grid: Array, part: tuple[Stencil, Array]) -> tuple[Array, None]:
+            stencil, values = part
+            *weights, last = stencil.weights
+            cells = times(values[:, None], jnp.pad(last, [(0, 0), (0, length - width)]))
+            rows, factors = jnp.zeros((len(values), 1), np.int32), jnp.ones_like(last[:, :1])
+            for axis, w in enumerate(weights):
+                reached = stencil.corners[:, axis, None] + np.arange(w.shape[1], dtype="i4")[None]
+                rows = (rows[:, :, None] * padded[axis] + reached[:, None]).reshape(len(w), -1)
+                factors = (factors[:, :, None] * w[:, None]).reshape(len(w), -1)
+            places = jnp.stack(jnp.broadcast_arrays(rows, stencil.corners[:, -1:]), -1)
+            terms = times(lax.optimization_barrier(cells)[:, None], factors[:, :, None])
+            flat = places.reshape(-1, 2), terms.reshape(-1, length)
+            return lax.scatter_add(grid, *flat, numbers, mode="promise_in_bounds"), None
+
+        dtype = jnp.result_type(samples, *self.weights)
+        empty, count = jnp.zeros((math.prod(padded[:-1]), padded[-1]), dtype), self._chunks(_CHUNK)
         if count == 1:
-            return _fold(scatter(empty, (self, samples)), self.shape)
-        lanes = 1 if empty.size > _LARGE_GRID else 2
-        parts = _split((self, samples), (-(-count // lanes), lanes))
-        return _fold(_in_lanes(scatter, empty, parts, lanes), self.shape)
+            grid, _ = scatter(empty, (self, samples))
+        else:
+            grid, _ = loops.scan(scatter, empty, _split((self, samples), count))
+        return _fold(grid.reshape(padded), self.shape)
 
     def _chunks(self, entries: int) -> int:
-        return -(-len(self.corners) * math.prod(self.patch) // entries)
+        return -(-len(self.corners) * math.prod(self.patch) // (entries if on_cpu() else _WIDE))
 
 
-def _in_lanes(scatter: Callable[..., Array], empty: Array, parts: object, lanes: int) -> Array:
-    """Scatter into separate grids and add them: one scatter uses one core, two run side by side."""
-
-    def advance(grids: list[Array], part: object) -> tuple[list[Array], None]:
-        pieces = [jax.tree.map(lambda a, i=i: a[i], part) for i in range(lanes)]
-        return list(map(scatter, grids, pieces)), None
-
-    grids, _ = loops.scan(advance, [empty] * lanes, parts)
-    return sum(grids[1:], grids[0])
-
-
-def _split(tree: Any, leading: tuple[int, ...]) -> Any:
-    """Reshape every leaf's first axis to (*leading, rest), padding it with zeros."""
+def _split(tree: Any, count: int) -> Any:
+    """Reshape every leaf's first axis to (count, rest), padding it with zeros."""
 
     def split(leaf: Array) -> Array:
-        padding = [(0, -len(leaf) % math.prod(leading))] + [(0, 0)] * (leaf.ndim - 1)
-        return jnp.pad(leaf, padding).reshape(*leading, -1, *leaf.shape[1:])
+        padding = [(0, -len(leaf) % count)] + [(0, 0)] * (leaf.ndim - 1)
+        return jnp.pad(leaf, padding).reshape(count, -1, *leaf.shape[1:])
 
     return jax.tree.map(split, tree)
 

@@ -2,6 +2,11 @@
 
 The grid is cut into blocks. The samples whose patches start in a block are summed into a tile,
 which covers that block and the next ones along each axis. Then the overlapping tiles are added.
+
+XLA on a CPU runs a gather, a product and a short sum as one parallel loop, where a scatter gets one
+core and a batched dot product fuses with nothing. Memory traffic then sets the pace, so a sample is
+in one list only, with its weights stored by axis. Sorting the samples costs what it gains, and
+half-precision weights would keep `adjoint` from being the transpose of `forward`.
 """
 
 import itertools
@@ -16,7 +21,7 @@ from jax import lax
 from jaxtyping import Array, Complex, Float, Int
 
 from jaxfcg.core.pytree import Pytree, static
-from jaxfcg.core.runtime import take, times
+from jaxfcg.core.runtime import on_cpu, take, times
 from jaxfcg.nufft.stencil import Stencil
 
 BLOCK = 4  # cells along each axis; the grid's sides must be multiples of this
@@ -34,7 +39,7 @@ def worthwhile(stencil: Stencil) -> bool:
     numbers = tiles * (2 * math.prod(tile) + _LENGTHS[-1] * sum(tile))
     small = numbers * stencil.weights[0].dtype.itemsize <= _MOST_BYTES
     busy = count * math.prod(stencil.patch) >= max(_LEAST_ENTRIES, cells)
-    return len(tile) > 1 and small and busy
+    return on_cpu() and len(tile) > 1 and small and busy
 
 
 class _Lists(Pytree):

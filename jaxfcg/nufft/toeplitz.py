@@ -9,19 +9,22 @@ from typing import Self
 
 import jax.numpy as jnp
 import numpy as np
-import scipy.fft
+from jax import lax
 from jaxtyping import Array, Complex, Float
 
 from jaxfcg.core.pytree import Pytree, static
-from jaxfcg.core.runtime import times
-from jaxfcg.nufft.transform import Nufft, along_axes, embed
+from jaxfcg.core.runtime import on_cpu, times
+from jaxfcg.nufft.derivatives import Transform
+from jaxfcg.nufft.engines import ENGINES
+from jaxfcg.nufft.fft import fast_length
+from jaxfcg.nufft.transform import along_axes, embed
 from jaxfcg.special.quadrature import cis
 
 
 class Lags(Pytree):
     """The transform between samples and lags 0 ≤ d₀ < N₀, −N ≤ d < N along the other axes."""
 
-    transform: Nufft
+    transform: Transform
     shift: Complex[Array, " M"]
     shape: tuple[int, ...] = static()
 
@@ -34,6 +37,7 @@ class Lags(Pytree):
         *,
         residue: Array | None = None,
         oversampling: float = 2.0,
+        engine: str = "jax",
     ) -> Self:
         """Plan it for an image of `shape`."""
         lags = (shape[0], *(2 * n for n in shape[1:]))
@@ -42,7 +46,7 @@ class Lags(Pytree):
         # exp(2πi u (N//2)/N), in two factors so that a large u loses nothing to rounding.
         shift = cis(first / 2) * cis(lost / 2 - first * (shape[0] % 2 / (2 * shape[0])))
         residue = None if residue is None else residue * stretch
-        transform = Nufft.of(
+        transform = ENGINES[engine].of(
             freqs * stretch,
             lags,
             tolerance,
@@ -73,11 +77,16 @@ class Toeplitz(Pytree):
     @classmethod
     def of(cls, lags: Lags, weights: Float[Array, " M"]) -> Self:
         """Embed the operator of these weights in a circulant one."""
-        size = tuple(scipy.fft.next_fast_len(2 * n, real=True) for n in lags.shape)
+        size = tuple(fast_length(2 * n) for n in lags.shape)
         sums = lags.sums(weights)
         spectrum = jnp.fft.fftn(embed(sums, size[1:]), size)
         return cls(spectrum.real * (2 / math.prod(lags.shape)))
 
     def __call__(self, image: Complex[Array, "*shape"]) -> Complex[Array, "*shape"]:
-        product = jnp.fft.ifftn(times(jnp.fft.fftn(image, self.spectrum.shape), self.spectrum))
-        return product[tuple(slice(n) for n in image.shape)]
+        if image.ndim < 3 or not on_cpu():
+            product = jnp.fft.ifftn(times(jnp.fft.fftn(image, self.spectrum.shape), self.spectrum))
+            return product[tuple(slice(n) for n in image.shape)]
+        # Plane by plane the doubled volume never exists, and the work stays in the cache.
+        planes = jnp.fft.fft(image, len(self.spectrum), axis=0)
+        planes = lax.map(lambda pair: pair[0](pair[1]), (self, planes))
+        return jnp.fft.ifft(planes, axis=0)[: len(image)]

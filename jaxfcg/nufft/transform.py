@@ -7,26 +7,24 @@ from typing import Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.fft
 from jax import lax
-from jaxtyping import Array, Complex, Float
+from jaxtyping import Array, Float
 
 from jaxfcg.core import checks
-from jaxfcg.core.pytree import Pytree, static
-from jaxfcg.nufft import derivatives
+from jaxfcg.core.pytree import static
+from jaxfcg.nufft.derivatives import Transform
+from jaxfcg.nufft.fft import cropped_ifft, fast_length, padded_fft
 from jaxfcg.nufft.kernel import Kernel, choose_kernel
 from jaxfcg.nufft.stencil import Stencil, position
 from jaxfcg.nufft.tables import BLOCK, Tables, worthwhile
 
 
-class Nufft(Pytree):
-    """A transform for one set of frequencies. Gradients reach `freqs`, never the tables."""
+class Nufft(Transform):
+    """The transform in pure JAX, for one set of frequencies."""
 
-    freqs: Float[Array, "M d"]
     stencil: Stencil
     spreader: Tables | None
     kernel: Kernel = static()
-    shape: tuple[int, ...] = static()
 
     @classmethod
     def of(
@@ -46,28 +44,18 @@ class Nufft(Pytree):
         """
         kernel = choose_kernel(tolerance, oversampling, len(shape))
         least = [-(-max(math.ceil(oversampling * n), kernel.width) // BLOCK) for n in shape]
-        fine = tuple(BLOCK * scipy.fft.next_fast_len(n, real=True) for n in least)
+        fine = tuple(BLOCK * fast_length(n) for n in least)
         stencil = _stencil(freqs, residue, kernel, shape, fine)
         gather = tables and not checks.is_traced(stencil) and worthwhile(stencil)
-        return cls(freqs, stencil, Tables.of(stencil) if gather else None, kernel, shape)
-
-    def forward(self, image: Complex[Array, "*shape"]) -> Complex[Array, " M"]:
-        """Pixels to samples."""
-        return derivatives.apply(self, image, adjoint=False)
-
-    def adjoint(self, samples: Complex[Array, " M"]) -> Complex[Array, "*shape"]:
-        """The conjugate transpose of `forward`."""
-        return derivatives.apply(self, samples, adjoint=True)
+        return cls(freqs, shape, stencil, Tables.of(stencil) if gather else None, kernel)
 
     def run(self, x: Array, *, adjoint: bool) -> Array:
-        """The arithmetic behind `forward` and `adjoint`, without their derivative rules."""
         fine = self.stencil.shape
+        starts = [f // 2 - n // 2 for n, f in zip(self.shape, fine, strict=True)]
         if not adjoint:
-            before = [f // 2 - n // 2 for n, f in zip(self.shape, fine, strict=True)]
-            padding = [(b, f - n - b) for b, n, f in zip(before, self.shape, fine, strict=True)]
-            return self.stencil.interpolate(jnp.fft.fftn(jnp.pad(self._untaper(x), padding)))
+            return self.stencil.interpolate(padded_fft(self._untaper(x), fine, starts))
         grid = (self.spreader or self.stencil).spread(x)
-        return self._untaper(middle(jnp.fft.ifftn(grid), self.shape)) * math.prod(fine)
+        return self._untaper(cropped_ifft(grid, self.shape, starts)) * math.prod(fine)
 
     def _untaper(self, image: Array) -> Array:
         cycles = [

@@ -6,11 +6,11 @@ from typing import ClassVar
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
-from scipy.fft import next_fast_len
 
 from jaxfcg.core import checks, memory
 from jaxfcg.core.pytree import static
 from jaxfcg.core.runtime import warn_if
+from jaxfcg.nufft.fft import fast_length
 from jaxfcg.spaces.base import Space
 
 MOST_DENSE = 5_000_000  # samples × modes; beyond this Ψ and Ω are applied by FFT
@@ -58,7 +58,7 @@ class Interval(Space):
     def shape(self) -> tuple[int, ...]:  # type: ignore[override]
         """The shape of values on `points`."""
         least = 2 * self.m + 1
-        return (self.size or (least if self.m <= 1000 else next_fast_len(least, real=True)),)
+        return (self.size or (least if self.m <= 1000 else fast_length(least)),)
 
     @property
     def fov(self) -> tuple[float, ...]:  # type: ignore[override]

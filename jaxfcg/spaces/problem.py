@@ -31,6 +31,7 @@ class Problem(Pytree):
         lattice: The width of a periodic band in which the frequencies keep their gaps.
         tolerance: The relative accuracy asked of transforms.
         stack: Set if the samples repeat one 2D pattern along the third axis.
+        engine: The name of what computes the transforms.
     """
 
     space: Space
@@ -42,6 +43,7 @@ class Problem(Pytree):
     lattice: tuple[int, ...] = static()
     tolerance: float = static()
     stack: Stack | None = None
+    engine: str = static(default="jax")
 
     @property
     def unflagged(self) -> Bool[Array, " M"]:

@@ -34,8 +34,10 @@ def optimal_weights(problem: Problem) -> Array:
     exact = _convolution(problem, problem.tolerance, 2.0)
     if samples * choose_kernel(problem.tolerance, 2.0, ndim).width ** ndim < _COSTLY[ndim - 1]:
         return _iterate(exact, weights, powers)
-    rough = _iterate(_convolution(problem, *_ROUGH), weights, powers[:-1])
-    return _iterate(exact, rough, powers[-1:])
+    rough = _convolution(problem, *_ROUGH)
+    if ndim == 3 and problem.tolerance >= 1e-4:  # an exact step would take half of the time
+        return _iterate(rough, weights, powers)
+    return _iterate(exact, _iterate(rough, weights, powers[:-1]), powers[-1:])
 
 
 @jax.jit
@@ -71,6 +73,7 @@ def _convolution(problem: Problem, tolerance: float, oversampling: float) -> Cal
         tolerance,
         residue=problem.residue,
         oversampling=oversampling,
+        engine=problem.engine,
     ).sinc_squared
 
 

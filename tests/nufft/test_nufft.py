@@ -3,9 +3,12 @@
 import jax
 import numpy as np
 import pytest
+import scipy.fft
 from oracles import noise, pixel_matrix, relative, scattered
 
 from jaxfcg.nufft import Direct, Nufft
+from jaxfcg.nufft.engines import ENGINES, available
+from jaxfcg.nufft.fft import fast_length
 from jaxfcg.nufft.tables import Tables
 from jaxfcg.nufft.toeplitz import Lags, Toeplitz
 
@@ -18,12 +21,18 @@ def sums(freqs, shape):
     return pixel_matrix(freqs, shape) * np.prod(shape)
 
 
+@pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize("shape", SHAPES, ids=str)
 @pytest.mark.parametrize(("dtype", "tolerance"), DOUBLE + SINGLE)
-def test_the_tolerance_asked_is_met(shape, dtype, tolerance):
+def test_the_tolerance_asked_is_met(engine, shape, dtype, tolerance):
+    if not available(engine):
+        pytest.skip("needs the extra `fast`")
     freqs = scattered(shape, 300).astype(dtype)
     freqs[:3] = np.outer([0.5, -0.5, 0.5 + 1e-6], shape)
-    matrix, transform = sums(freqs.astype(float), shape), Nufft.of(freqs, shape, tolerance)
+    matrix, transform = (
+        sums(freqs.astype(float), shape),
+        ENGINES[engine].of(freqs, shape, tolerance),
+    )
     image, samples = noise(shape), noise(300, 1)
     assert relative(transform.forward(image), matrix @ image.ravel()) < 1.5 * tolerance
     back = transform.adjoint(samples)
@@ -91,3 +100,8 @@ def test_toeplitz_and_sinc_squared_are_their_matrices(shape):
     normal = matrix.conj().T @ (weights * (matrix @ image.ravel())) / image.size
     assert relative(product.ravel(), normal) < 2e-10
     assert relative(convolved, np.abs(matrix @ matrix.conj().T / image.size) ** 2 @ weights) < 2e-10
+
+
+def test_fast_lengths_are_scipys():
+    sizes = [*range(1, 300), 8193, 1_000_001]
+    assert list(map(fast_length, sizes)) == [scipy.fft.next_fast_len(n, real=True) for n in sizes]
