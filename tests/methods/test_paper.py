@@ -167,7 +167,7 @@ def test_the_fft_model_is_its_dense_twin(method, limit, monkeypatch):
     def results(space):
         plan = fcg.plan(freqs, space, method, Tilted())
         values = fcg.reconstruct(plan, data)
-        return plan.solver.model.dense, values, fcg.forward(plan, values)
+        return plan.solver.operator.dense, values, fcg.forward(plan, values)
 
     dense = results(fcg.Interval(36))
     for module in (interval, sinc_squared):
