@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Complex, Float
 
 from jaxfcg.core import checks, loops
 from jaxfcg.methods import Frame, Regularised, Solver
-from jaxfcg.methods.local.integrals import overlap
+from jaxfcg.methods.local.integrals import UNIT_BALL, overlap
 from jaxfcg.planning import Plan, check_plan
 from jaxfcg.spaces import Grid, Problem, Series
 from jaxfcg.special.quadrature import cis
@@ -155,8 +155,7 @@ def _random_object(rng: np.random.Generator, ndim: int) -> Float[np.ndarray, "pa
 def _transform(parts: Array, u: Float[Array, "n d"]) -> Complex[Array, " n"]:
     """The object's exact Fourier transform."""
     ndim = u.shape[1]
-    ball = Grid((1,) * ndim, support="disc")
-    volume = math.pi ** (ndim / 2) / math.gamma(ndim / 2 + 1)
+    ball, volume = Grid((1,) * ndim, support="disc"), UNIT_BALL[ndim]
 
     def add(total: Array, part: Array) -> tuple[Array, None]:
         value, axes, centre = part[0], part[1 : 1 + ndim], part[1 + ndim :]

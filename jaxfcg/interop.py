@@ -1,6 +1,7 @@
 """Adapters for other libraries: SciPy's solvers, and mri-nufft."""
 
 import math
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,12 +36,7 @@ def linear_operator(plan: Plan) -> "LinearOperator":
         items = np.asarray(columns).T.reshape(-1, *shape)
         return np.array(function(plan, items)).reshape(len(items), -1).T
 
-    def times(columns: Any) -> np.ndarray:
-        return apply(forward, points, columns)
-
-    def adjoint_times(columns: Any) -> np.ndarray:
-        return apply(adjoint, samples, columns)
-
+    times, adjoint_times = partial(apply, forward, points), partial(apply, adjoint, samples)
     return LinearOperator(
         (math.prod(samples), math.prod(points)),
         matvec=times,

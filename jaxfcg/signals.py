@@ -125,9 +125,7 @@ def _check_panels(signal: Signal, dtype: np.dtype) -> None:
 def _by_panel(signal: Signal, freqs: Array, bounds: Array) -> Array:
     @jax.checkpoint
     def add(total: Array, ends: Array) -> tuple[Array, None]:
-        zero = jnp.zeros(1, freqs.dtype)
-        part = fourier_integrals(signal.function, freqs.ravel(), zero, (ends[0], ends[1]), 1)
-        return total + part.reshape(freqs.shape), None
+        return total + _piece(signal, freqs, 1, ends), None
 
     start = jnp.zeros_like(freqs, checks.complex_dtype(freqs))
     return loops.scan(add, start, bounds.astype(freqs.dtype))[0]
@@ -135,13 +133,13 @@ def _by_panel(signal: Signal, freqs: Array, bounds: Array) -> Array:
 
 @jax.jit
 def _integrate(signal: Signal, freqs: Array) -> Array:
-    def piece(bounds: Array) -> Array:
-        zero = jnp.zeros(1, freqs.dtype)
-        limits = (bounds[0], bounds[1])
-        return fourier_integrals(signal.function, freqs.ravel(), zero, limits, signal.panels)
-
     pieces = jnp.asarray(list(pairwise(signal.breaks)), freqs.dtype)
-    return jax.vmap(piece)(pieces).sum(axis=0).reshape(freqs.shape)
+    return jax.vmap(Partial(_piece, signal, freqs, signal.panels))(pieces).sum(axis=0)
+
+
+def _piece(signal: Signal, freqs: Array, panels: int, ends: Any) -> Array:
+    flat, zero = freqs.ravel(), jnp.zeros(1, freqs.dtype)
+    return fourier_integrals(signal.function, flat, zero, ends, panels).reshape(freqs.shape)
 
 
 def _example1(x: Array) -> Array:

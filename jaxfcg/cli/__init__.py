@@ -10,17 +10,8 @@ from collections.abc import Sequence
 
 from jaxfcg.cli import application
 
-COMMANDS = {
-    "demo": "jaxfcg.cli.demo",
-    "reconstruct": "jaxfcg.cli.reconstruct",
-    "compare": "jaxfcg.cli.compare",
-    "edges": "jaxfcg.cli.edges",
-    "tune": "jaxfcg.cli.tune",
-    "study": "jaxfcg.cli.study",
-    "plan": "jaxfcg.cli.plan",
-    "info": "jaxfcg.cli.info",
-}
-"""Each subcommand's name, and the module whose `command` function it runs."""
+COMMANDS = ("demo", "reconstruct", "compare", "edges", "tune", "study", "plan", "info")
+"""Each subcommand runs the `command` function of the module of its name."""
 
 
 def main(args: Sequence[str] | None = None) -> int:

@@ -47,7 +47,7 @@ _AS_OPTIONS: dict[str, Any] = {  # the library's remedies, in the words of the c
 }
 
 
-def run(commands: dict[str, str], args: list[str]) -> int:
+def run(commands: tuple[str, ...], args: list[str]) -> int:
     """Run one subcommand and return the exit status."""
     jax.config.update("jax_enable_x64", True)
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -62,7 +62,7 @@ def run(commands: dict[str, str], args: list[str]) -> int:
     chosen = args[:1] if args and args[0] in commands else []
     try:
         for name in chosen or commands:
-            app.command(name)(_with_groups(importlib.import_module(commands[name]).command))
+            app.command(name)(_with_groups(importlib.import_module(f"jaxfcg.cli.{name}").command))
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = _show_once()

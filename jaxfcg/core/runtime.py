@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -42,15 +43,8 @@ def times(values: Array, factors: Array) -> Array:
 
 def warn_if(flag: Array, message: str, category: type[Warning]) -> None:
     """Issue a warning when the compiled code runs, if `flag` holds anywhere."""
-    lax.cond(anywhere(flag), lambda: jax.debug.callback(lambda: _show(message, category)), _nothing)
-
-
-def _show(message: str, category: type[Warning]) -> None:
-    warnings.warn(message, category, stacklevel=1)
-
-
-def _nothing() -> None:
-    return None
+    show = partial(warnings.warn, message, category, stacklevel=1)
+    lax.cond(anywhere(flag), lambda: jax.debug.callback(show), lambda: None)
 
 
 def map_in_chunks(function: Callable[[Any], Any], items: Any, most: int) -> Any:

@@ -62,15 +62,8 @@ def fourier_integrals(
     slow = jnp.abs(z) < DEGREE
     z = jnp.where(slow, DEGREE, z)
 
-    def add_term(state: tuple[Array, Array, Array], term: tuple[Array, Array]) -> tuple:
-        total, previous, bessel = state
-        k, series = term
-        total += bessel.astype(total.dtype) * (by_panel @ (series[:, None] * mode_panel))
-        return (total, bessel, (2 * k + 1) / z * bessel - previous), None
-
     series = values @ jnp.asarray(_PROJECT, values.dtype)
-    start = (jnp.zeros_like(gauss), jnp.cos(z) / z, jnp.sin(z) / z)
-    (filon, _, _), _ = loops.scan(add_term, start, (jnp.arange(DEGREE, dtype=real), series.T))
+    filon = _bessel_sum(z, z, series.T, lambda c: by_panel @ (c[:, None] * mode_panel))
     return jnp.where(slow, gauss, filon) * jnp.asarray(half, gauss.dtype)
 
 
@@ -97,16 +90,20 @@ def half_cycle_integrals(
     angle = np.pi * half * np.arange(period)[None, :]
     rounds = jnp.arange(first // period, -(-count // period), dtype=dtype)[:, None]
     z = np.pi * half * period * rounds + angle.astype(dtype)
-    previous, bessel = np.cos(angle).astype(dtype) / z, np.sin(angle).astype(dtype) / z
+    tail = _bessel_sum(z, angle.astype(dtype), sums.T, lambda row: row[None, :])
+    return jnp.concatenate([head, half * tail.ravel()])[:count]
+
+
+def _bessel_sum(z: Array, angle: Array | np.ndarray, series: Array, factor: Callable) -> Array:
+    """Σ_k j_k(z) · factor(series_k), by upward recurrence. `angle` is z, less any whole turns."""
 
     def add_term(state: tuple[Array, Array, Array], term: tuple[Array, Array]) -> tuple:
-        total, previous, bessel = state
-        k, row = term
-        return (total + bessel * row[None, :], bessel, (2 * k + 1) / z * bessel - previous), None
+        (total, previous, bessel), (k, row) = state, term
+        total += bessel.astype(total.dtype) * factor(row)
+        return (total, bessel, (2 * k + 1) / z * bessel - previous), None
 
-    start = (jnp.zeros(z.shape, head.dtype), previous, bessel)
-    (tail, _, _), _ = loops.scan(add_term, start, (jnp.arange(DEGREE, dtype=dtype), sums.T))
-    return jnp.concatenate([head, half * tail.ravel()])[:count]
+    start = jnp.zeros_like(z, series.dtype), jnp.cos(angle) / z, jnp.sin(angle) / z
+    return loops.scan(add_term, start, (jnp.arange(DEGREE, dtype=z.dtype), series))[0][0]
 
 
 def sinc(x: Array) -> Array:

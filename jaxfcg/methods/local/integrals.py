@@ -14,6 +14,8 @@ from jaxfcg.special.bessel import jinc
 from jaxfcg.special.quadrature import cis
 from jaxfcg.windows import Window
 
+UNIT_BALL = {1: 2.0, 2: math.pi, 3: 4 * math.pi / 3}  # its volume, by dimension
+
 
 def overlap(space: Space, nu: list[Array]) -> Array:
     """The mean of exp(−2πi ν·s) over the support, from ν's components."""

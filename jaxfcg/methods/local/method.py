@@ -14,6 +14,7 @@ from jaxfcg.core.runtime import take, warn_if
 from jaxfcg.fourier import Operator
 from jaxfcg.methods.base import Estimate, Method, Solver
 from jaxfcg.methods.local.fitting import Rows, fit, typical_misfit
+from jaxfcg.methods.local.integrals import UNIT_BALL
 from jaxfcg.methods.local.selection import Zone, select
 from jaxfcg.models import Model
 from jaxfcg.nufft.kernel import check_tolerance
@@ -106,11 +107,10 @@ def _zones(problem: Problem, neighbours: int) -> tuple[Zone, ...]:
     boxes.append((tuple(min(n // 4 * 2 + 1, _CORE) for n in shape), 8, 0.06))
 
     zones, holes = [], [extent for extent, _, _ in boxes[1:]] + [(0,) * ndim]
-    ball = math.pi ** (ndim / 2) / math.gamma(ndim / 2 + 1)
     for (extent, factor, ridge), hole in zip(boxes, holes, strict=True):
         count = min(neighbours * factor, len(problem.freqs))
         # A cycle further than that many samples would reach at the Nyquist rate.
-        reach = (count / ball) ** (1 / ndim) + 1
+        reach = (count / UNIT_BALL[ndim]) ** (1 / ndim) + 1
         if extent != hole:
             zones.append(Zone(extent, hole, count, reach, 1.0 if ndim == 1 else ridge))
     return tuple(zones)
