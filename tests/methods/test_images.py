@@ -133,6 +133,7 @@ def test_voronoi_weights_are_the_areas_nearest_to_each_sample():
 def test_batch_axes_are_vmap():
     freqs, data = scattered((6, 5), 80).reshape(8, 10, 2), noise((2, 3, 8, 10))
     plan = fcg.plan(freqs, (6, 5))
-    batched = fcg.solve(plan, data)
+    with pytest.warns(fcg.SamplingWarning, match="explains little"):  # the data are noise
+        batched = fcg.solve(plan, data)
     assert (batched.values.shape, batched.steps.shape) == ((2, 3, 6, 5), (2, 3))
     assert relative(batched.values[1], jax.vmap(fcg.reconstruct, (None, 0))(plan, data[1])) < 1e-13
