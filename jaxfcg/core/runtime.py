@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool
 
@@ -27,17 +28,25 @@ def _anywhere_batched(size: int, batched: Any, flag: Array) -> tuple[Array, bool
     return anywhere(flag), False
 
 
+def common_dtype(*arrays: Any) -> np.dtype:
+    """The dtype that holds them all, also where JAX's strict promotion would refuse to say."""
+    with jax.numpy_dtype_promotion("standard"):
+        return jnp.result_type(*arrays)
+
+
 def take(array: Array, index: Array) -> Array:
     """`array[index]` for indices known to be in range, without the checks on each."""
     return jnp.asarray(array).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def times(values: Array, factors: Array) -> Array:
+def times(values: Array, factors: Any) -> Array:
     """`values * factors`, in two multiplications where XLA would make real factors complex."""
     if 0 < jnp.ndim(factors) < jnp.ndim(values):
         factors = lax.expand_dims(factors, range(values.ndim - factors.ndim))
-    if jnp.iscomplexobj(factors) or not jnp.iscomplexobj(values):
+    if jnp.iscomplexobj(factors) == jnp.iscomplexobj(values):
         return values * factors
+    if jnp.iscomplexobj(factors):
+        values, factors = factors, values
     return lax.complex(values.real * factors, values.imag * factors)
 
 

@@ -5,7 +5,7 @@ from jaxtyping import Array, Complex, Inexact, Int
 
 from jaxfcg.core.pytree import Pytree
 from jaxfcg.core.runs import add_in_runs
-from jaxfcg.core.runtime import take
+from jaxfcg.core.runtime import common_dtype, take
 
 
 class Compensation(Pytree):
@@ -31,7 +31,7 @@ class Compensation(Pytree):
     def __call__(self, samples: Complex[Array, " M"]) -> Complex[Array, " M"]:
         """D times the flattened samples."""
         samples = jnp.asarray(samples)
-        empty = jnp.zeros(len(samples), jnp.result_type(samples, self.band))
+        empty = jnp.zeros(len(samples), common_dtype(samples, self.band))
         ordered = add_in_runs(_add, empty, take(samples, self.order), self.rows, self.band)
         return _add(empty, self.order, ordered)
 

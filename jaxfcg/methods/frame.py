@@ -103,9 +103,9 @@ class _Direct(Solver):
 
     def __call__(self, y: Array) -> Estimate:
         scale = magnitude(y)
-        b = _root(self.weights) * (y * (1 / scale))
+        b = times(times(y, 1 / scale), _root(self.weights))
         ridge = self.ridge(self.factored, b) if isinstance(self.ridge, RidgeChooser) else self.ridge
-        return self.estimate(self.factored.solve(b, ridge) * (scale / self.penalty), 0, ridge)
+        return self.estimate(times(self.factored.solve(b, ridge), scale / self.penalty), 0, ridge)
 
 
 @jax.jit
@@ -137,8 +137,8 @@ class _Normal(Pytree):
         return 1.0 if self.published is None else jnp.where(self.published, 1 / self.penalty, 1)
 
     def __call__(self, x: Array) -> Array:
-        result = self.gram(x * self.units) * self.units
-        return result if self.ridge is None else result + (self.ridge * self.penalty) ** 2 * x
+        result = times(self.gram(times(x, self.units)), self.units)
+        return result if self.ridge is None else result + times(x, (self.ridge * self.penalty) ** 2)
 
 
 class _Iterative(Solver):
@@ -152,8 +152,8 @@ class _Iterative(Solver):
 
     def __call__(self, y: Array) -> Estimate:
         scale = magnitude(y)
-        y = y * (1 / scale)
-        normal, b = self.normal, self.operator.adjoint(times(y, self.weights)) * self.normal.units
+        normal, y = self.normal, times(y, 1 / scale)
+        b = times(self.operator.adjoint(times(y, self.weights)), normal.units)
         if self.steps is not None:
             accuracy = 0.0 if self.operator.dense else self.tolerance
             x, steps = iterative.fixed_steps(normal, b, self.steps, accuracy)
@@ -167,7 +167,7 @@ class _Iterative(Solver):
         ridge = 0.0 if normal.ridge is None else normal.ridge
         # Iterations stop at once on NaN, and must not pass their zeros off as a result.
         scale = jnp.where(jnp.isfinite(b.sum()), scale, jnp.nan)
-        return self.estimate(x * (scale * normal.units), steps, ridge)
+        return self.estimate(times(x, scale * normal.units), steps, ridge)
 
     def gram(self) -> Callable[[Array], Array]:
         return self.normal.gram

@@ -58,7 +58,7 @@ class Lags(Pytree):
 
     def sums(self, weights: Float[Array, " M"]) -> Complex[Array, "..."]:
         """t_d, halved where d₀ = 0: adding its mirrored conjugate gives every lag once."""
-        sums = self.transform.adjoint(weights * self.shift)
+        sums = self.transform.adjoint(times(self.shift, weights))
         return along_axes(sums, [np.where(np.arange(self.shape[0]) == 0, 0.5, 1.0)])
 
     def sinc_squared(self, weights: Float[Array, " M"]) -> Float[Array, " M"]:

@@ -86,9 +86,8 @@ def _stencil(
 def along_axes(array: Array, factors: list) -> Array:
     """Multiply by one vector along each axis, keeping the array's precision."""
     for axis, factor in enumerate(factors):
-        dtype = array.dtype if jnp.iscomplexobj(factor) else array.real.dtype
         others = [a for a in range(array.ndim) if a != axis]
-        array = array * jnp.expand_dims(jnp.asarray(factor, dtype), others)
+        array = array * jnp.expand_dims(jnp.asarray(factor, array.dtype), others)
     return array
 
 

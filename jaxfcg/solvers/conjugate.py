@@ -48,13 +48,14 @@ def step(normal: Normal, state: State, active: Array | bool = True) -> State:
     curvature = inner(state.direction, image)
     active = active & (curvature > 0)
     length = jnp.where(active, state.size / jnp.where(active, curvature, 1), 0)
-    gradient = state.gradient - length * image
+    gradient = state.gradient - length.astype(image.dtype) * image
     size = inner(gradient, gradient)
     shrinkage = jnp.where(active, size / jnp.where(active, state.size, 1), 0)
-    x = state.x + length * state.direction
-    direction = gradient + shrinkage * state.direction
+    x = state.x + length.astype(image.dtype) * state.direction
+    direction = gradient + shrinkage.astype(image.dtype) * state.direction
     gain, shrinkage = length * state.size, jnp.where(active, shrinkage, state.shrinkage)
-    return State(x, gradient, direction, size, gain, length, shrinkage, state.steps + active)
+    steps = state.steps + jnp.asarray(active, state.steps.dtype)
+    return State(x, gradient, direction, size, gain, length, shrinkage, steps)
 
 
 def _named(image: Array) -> Array:

@@ -8,7 +8,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxfcg.core import loops
-from jaxfcg.core.runtime import warn_if
+from jaxfcg.core.runtime import times, warn_if
 from jaxfcg.solvers import conjugate as cg
 from jaxfcg.solvers.conjugate import Normal, State
 from jaxfcg.solvers.scaling import inner, magnitude, relative_norm
@@ -40,7 +40,7 @@ def _converge(
     normal: Normal, b: Array, accuracy: float, singular: Array | bool
 ) -> tuple[Array, Array]:
     scale = magnitude(b)
-    start = cg.begin(b * (1 / scale))
+    start = cg.begin(times(b, 1 / scale))
     close = max(accuracy / 100, cg.rounding(b)) ** 2 * start.size
 
     def floor(state: State, norm: Array) -> Array:
@@ -62,7 +62,7 @@ def _converge(
         "raise the ridge, give steps=, or leave both out"
     )
     warn_if(end.size > 100 * floor(end, norm), message, RuntimeWarning)
-    return end.x * scale, end.steps
+    return times(end.x, scale), end.steps
 
 
 def _null_part(normal: Normal, accuracy: float, singular: Array | bool, vector: Array) -> Array:

@@ -15,6 +15,7 @@ from jaxtyping import Array, Float, Inexact
 from jaxfcg.core.linalg import svd
 from jaxfcg.core.loops import alike
 from jaxfcg.core.pytree import Pytree
+from jaxfcg.core.runtime import common_dtype
 
 
 def matvec(matrix: Array, vector: Array) -> Array:
@@ -51,7 +52,7 @@ class Factored(Pytree):
         square = jnp.asarray(ridge, self.singular.dtype) ** 2
         least = jnp.finfo(square.dtype).eps ** (2 / 3) * self.singular[0] ** 2
         lifted = square > least
-        _, x = self._augmented(b.astype(jnp.result_type(b, self.matrix)), square, lifted)
+        _, x = self._augmented(b.astype(common_dtype(b, self.matrix)), square, lifted)
         deficient = jnp.sum(self.singular > 0) < self.matrix.shape[1]
         return _of_least_norm(self, x, deficient & ~lifted)
 
@@ -66,7 +67,8 @@ class Factored(Pytree):
         shift = lax.stop_gradient(square)
         on_null = jnp.where(lifted, 1 / jnp.where(lifted, shift, 1), 0)
         inverse = jnp.where(s > 0, 1 / jnp.where(s > 0, s**2 + shift, 1), on_null)
-        unfitted = jnp.where(s > 0, shift * inverse, 1)
+        unfitted = jnp.where(s > 0, shift * inverse, 1).astype(b.dtype)
+        s, square, inverse, on_null = (x.astype(b.dtype) for x in (s, square, inverse, on_null))
 
         # r and x travel as one vector: JAX cannot transpose a solve with an output left unused.
         def apply(pair: Array) -> Array:

@@ -13,7 +13,7 @@ from jax import lax
 from jaxtyping import Array
 
 from jaxfcg.core import loops
-from jaxfcg.core.runtime import anywhere
+from jaxfcg.core.runtime import anywhere, times
 from jaxfcg.solvers import conjugate as cg
 from jaxfcg.solvers.conjugate import Normal, State
 from jaxfcg.solvers.plateau import Lookout, look_ahead
@@ -36,7 +36,7 @@ def fixed_steps(normal: Normal, b: Array, steps: int, accuracy: float = 0.0) -> 
     `accuracy` is that of N and b.
     """
     scale = magnitude(b)
-    b = b * (1 / scale)
+    b = times(b, 1 / scale)
     start = cg.begin(b)
     floor = cg.rounding(b) ** 2 * lax.stop_gradient(start.size)
 
@@ -46,7 +46,7 @@ def fixed_steps(normal: Normal, b: Array, steps: int, accuracy: float = 0.0) -> 
 
     end, _ = loops.scan(advance, start, length=steps)
     solved = _solved(end, start, accuracy) & (end.steps < steps)
-    return _refined(normal, b, end, solved) * scale, end.steps
+    return times(_refined(normal, b, end, solved), scale), end.steps
 
 
 def _solved(state: State, start: State, accuracy: float) -> Array:
@@ -70,13 +70,9 @@ def _refined(normal: Normal, b: Array, end: State, solved: Array) -> Array:
         def advance(_: Array, carry: tuple) -> tuple:
             state, x, gradient, direction = carry
             state = cg.step(fixed, state)
-            gradient = gradient - state.length * fixed(direction)
-            return (
-                state,
-                x + state.length * direction,
-                gradient,
-                gradient + state.shrinkage * direction,
-            )
+            length, shrinkage = (v.astype(x.dtype) for v in (state.length, state.shrinkage))
+            gradient = gradient - length * fixed(direction)
+            return state, x + length * direction, gradient, gradient + shrinkage * direction
 
         start = (cg.begin(b), jnp.zeros_like(vector), vector, vector)
         return loops.fori_loop(0, steps, advance, start)[1]

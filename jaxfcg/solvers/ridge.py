@@ -41,7 +41,7 @@ class RidgeChooser(Pytree):
         kept, square = a.singular > 0, a.singular**2
         noise = jnp.where(kept, variances @ jnp.abs(a.left) ** 2, 1)
         spare = (jnp.sum(variances > 0) - kept.sum()).astype(noise.dtype)
-        rest = jnp.maximum(variances.sum() - jnp.sum(noise * kept), 0)
+        rest = jnp.maximum(variances.sum() - jnp.sum(noise, where=kept), 0)
         spare = jnp.where(rest > 0, jnp.maximum(spare, 0), 0)
 
         right = jnp.abs(a.right) ** 2
@@ -51,7 +51,7 @@ class RidgeChooser(Pytree):
             jnp.pad(signal, [(0, 0), (0, 1)]),
             jnp.append(noise, jnp.where(spare > 0, rest / jnp.maximum(spare, 1), 1)),
             jnp.append(kept.astype(noise.dtype), spare),
-            gains.sum() <= _HARMLESS * kept.sum(),
+            gains.sum() <= _HARMLESS * kept.sum(dtype=gains.dtype),
         )
 
     def __call__(self, a: Factored, b: Inexact[Array, " M"]) -> Float[Array, ""]:

@@ -4,6 +4,8 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
+from jaxfcg.core.runtime import times
+
 
 def magnitude(x: Array) -> Float[Array, ""]:
     """A power of two near the largest entry (1 for zeros): dividing by it is exact."""
@@ -22,7 +24,7 @@ def inner(a: Array, b: Array) -> Float[Array, ""]:
 def relative_norm(error: Array, reference: Array) -> Float[Array, ""]:
     """‖error‖ / ‖reference‖, and 0 with a finite gradient where either vanishes."""
     unit = 1 / magnitude(reference)
-    top, bottom = (inner(x * unit, x * unit) for x in (error, reference))
+    top, bottom = (inner(x, x) for x in (times(error, unit), times(reference, unit)))
     vanishes = (top == 0) | (bottom == 0)
     ratio = jnp.where(vanishes, 1, top) / jnp.where(vanishes, 1, bottom)
     return jnp.where(vanishes, 0, jnp.sqrt(ratio))

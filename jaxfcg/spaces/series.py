@@ -93,7 +93,7 @@ class Series(Pytree):
             tolerance = 1e-6 if s.dtype == np.float32 else 1e-13
             series = Nufft.of(freqs, self.shape, tolerance, tables=False).forward(c)
         window = jnp.prod(self.window(s.ravel() + 0.5).reshape(s.shape), axis=1).astype(s.dtype)
-        return jnp.where(outside, 0, series / window)
+        return jnp.where(outside, 0, series / window.astype(series.dtype))
 
     @property
     def _middle(self) -> list[float]:

@@ -18,6 +18,7 @@ from jax import lax
 from jaxtyping import Array, Bool, Float, Inexact
 
 from jaxfcg.core.pytree import Pytree, static
+from jaxfcg.core.runtime import times
 from jaxfcg.nufft.toeplitz import Lags
 from jaxfcg.nufft.transform import embed
 from jaxfcg.spaces import Problem
@@ -135,7 +136,7 @@ class Patches(Pytree):
     def turned(self, d: Inexact[Array, " k"], offsets: Float[Array, "k d"]) -> Inexact[Array, " k"]:
         """Restore what `columns` leaves out: an even axis lies half a pixel off centre."""
         shift = [0.5 / a.pixels if a.pixels and a.pixels % 2 == 0 else 0 for a in self.axes]
-        return d * cis(offsets @ np.array(shift, offsets.dtype)) if any(shift) else d
+        return times(d, cis(offsets @ np.array(shift, offsets.dtype))) if any(shift) else d
 
 
 def _taper(axes: tuple[_Axis, ...]) -> np.ndarray:

@@ -10,7 +10,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxfcg.core import checks, memory
 from jaxfcg.core.pytree import Pytree, static
-from jaxfcg.core.runtime import take, warn_if
+from jaxfcg.core.runtime import take, times, warn_if
 from jaxfcg.fourier import Operator
 from jaxfcg.methods.base import Estimate, Method, Solver
 from jaxfcg.methods.local.fitting import Rows, fit, typical_misfit
@@ -149,7 +149,7 @@ class _Repeats(Pytree):
         return cls(*_shares(members, leaders, problem.inverse_variances))
 
     def __call__(self, y: Array) -> Array:
-        return y.at[self.leaders].add(self.shares * (y[self.members] - y[self.leaders]))
+        return y.at[self.leaders].add(times(y[self.members] - y[self.leaders], self.shares))
 
 
 @jax.jit
