@@ -10,11 +10,22 @@ jax.config.update("jax_enable_x64", True)
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 
-@pytest.fixture(scope="module", autouse=True)
-def _quick_compiler(request):
-    """Compiling takes most of the time. The numerical core, and new processes, get all of it."""
-    core = request.module.__name__ in ("test_nufft", "test_paper", "test_images", "test_inputs")
-    jax.config.update("jax_disable_most_optimizations", not core)
+def pytest_addoption(parser):
+    parser.addoption("--optimised", action="store_true", help="compile as for users, slowly")
+
+
+def pytest_configure(config):
+    """Compiling takes most of the time, so ask for it to be quick, in new processes too.
+
+    A persistent cache would save little: the tests seldom compile one program twice.
+    """
+    if config.getoption("optimised"):
+        return
+    jax.config.update("jax_disable_most_optimizations", True)
+    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"
+    if jax.__version_info__ < (0, 11):  # later, XLA has lost this code generator, and would abort
+        quick = "--xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+        os.environ["XLA_FLAGS"] = f"{quick} {os.environ.get('XLA_FLAGS', '')}".strip()
 
 
 @pytest.fixture(scope="session")

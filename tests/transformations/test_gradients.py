@@ -1,10 +1,10 @@
 """The contract: every method's derivatives, forward and reverse, are its central differences.
 
 Compiling dominates, so by default each method runs in one setting, chosen so that every code path
-is met. With JAXFCG_ALL_GRADIENTS=1 each runs in all of them; add `-rP` to see the errors.
+is met. `-m exhaustive` runs the other settings; add `-rP` to see the errors.
 """
 
-import os
+import functools
 
 import jax
 import jax.numpy as jnp
@@ -40,12 +40,12 @@ SETTINGS = {
 }
 # The trapezoid rule is for 1D. The lemma's weight is 0/0 for a sample that no mode sees.
 UNDEFINED = [("gridding_trapezoid", "grid"), ("gridding_lemma", "interval_fft")]
-EVERYTHING = bool(os.environ.get("JAXFCG_ALL_GRADIENTS"))
+further = functools.partial(pytest.param, marks=pytest.mark.exhaustive)
 CASES = [
-    (method, setting)
+    (method, setting) if setting in default.split() else further(method, setting)
     for method, (_, default) in METHODS.items()
     for setting in SETTINGS
-    if (EVERYTHING or setting in default.split()) and (method, setting) not in UNDEFINED
+    if (method, setting) not in UNDEFINED
 ]
 QUICKLY = {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
 STEPS = (1e-4, 1e-5, 1e-7)  # differences err by curvature and by rounding: the closest counts
@@ -151,10 +151,17 @@ def test_reconstruction(method, space):
     check(function, space, {"window": 1.5, "ridge": 0.3}, {"window": 0.0, "ridge": 0.3})
 
 
-@pytest.mark.parametrize("space", SETTINGS if EVERYTHING else ["grid"], indirect=True)
-def test_operators_and_density(space):
-    kinds = ["optimal", "pipe_menon"] if EVERYTHING else ["optimal"]
-    kinds += ["trapezoid", "voronoi"] * (space.ndim == 1)
+@pytest.mark.parametrize(
+    ("space", "kind"),
+    [
+        ("grid", "optimal"),
+        *(further(setting, "optimal") for setting in ("interval", "interval_fft")),
+        *(further(setting, "pipe_menon") for setting in SETTINGS),
+    ],
+    indirect=["space"],
+)
+def test_operators_and_density(space, kind):
+    kinds = [kind, *["trapezoid", "voronoi"] * (space.ndim == 1 and kind == "optimal")]
 
     def function(freqs, data, window, values, trust):
         window = fcg.windows.Exponential(window)
@@ -168,7 +175,7 @@ def test_operators_and_density(space):
     check(function, space, {"window": 1.5, "values": values, "trust": trust})
 
 
-@pytest.mark.parametrize("setting", ["interval", "grid"] if EVERYTHING else ["interval"])
+@pytest.mark.parametrize("setting", ["interval", further("grid")])
 def test_jump_function(setting):
     space = fcg.Interval(m=6) if setting == "interval" else SETTINGS[setting]
     x = np.random.default_rng(0).uniform(0.1, 0.4, (5, space.ndim))
@@ -182,7 +189,7 @@ def test_jump_function(setting):
 
 @pytest.mark.parametrize(
     ("kind", "parameter"),
-    [("KaiserBessel", 5.0), *[("Gaussian", 0.4), ("FreeForm", [0.3, -0.2, 0.1])] * EVERYTHING],
+    [("KaiserBessel", 5.0), further("Gaussian", 0.4), further("FreeForm", [0.3, -0.2, 0.1])],
 )
 def test_windows(kind, parameter):
     def function(freqs, data, parameter):
@@ -195,7 +202,7 @@ def test_windows(kind, parameter):
 SECOND = ["frame", "frame_ridge", "frame_steps", "gridding", "banded", "banded_published", "local"]
 
 
-@pytest.mark.parametrize("method", ["frame_plain", *SECOND * EVERYTHING])
+@pytest.mark.parametrize("method", ["frame_plain", *map(further, SECOND)])
 def test_second_derivatives_on_an_interval(method):
     space = SETTINGS["interval"]
 
