@@ -18,7 +18,7 @@ from jaxtyping import Array, Complex, Float
 
 from jaxfcg.core.loops import alike
 from jaxfcg.core.pytree import Pytree, static
-from jaxfcg.core.runtime import on_cpu
+from jaxfcg.core.runtime import on_cpu, times
 
 _nufft = Primitive("nufft")  # its input may have batch axes in front, which the transform has not
 
@@ -82,9 +82,9 @@ def _in_freqs(change: Array, x: Array, *leaves: Array, tree: Any, adjoint: bool)
             others = [a for a in range(len(transform.shape)) if a != axis]
             ramp = np.expand_dims(2j * np.pi * (np.arange(n) - n // 2) / n, others).astype(x.dtype)
             if adjoint:
-                terms.append(ramp * transform.adjoint(x * change[:, axis]))
+                terms.append(ramp * transform.adjoint(times(x, change[:, axis])))
             else:
-                terms.append(transform.forward(-ramp * x) * change[:, axis])
+                terms.append(times(transform.forward(-ramp * x), change[:, axis]))
         return sum(terms[1:], terms[0])
 
     return _over_batch(one, x, transform, adjoint)

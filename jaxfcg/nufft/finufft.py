@@ -83,7 +83,7 @@ class Finufft(Transform):
             else:
                 result = nufft2(source, *angles, eps=self.tolerance, opts=options)
                 result = result if self.places is None else take(result, self.places)
-            return (result + spoilt).astype(x.dtype)
+            return result.astype(x.dtype) + spoilt.astype(x.dtype)
 
 
 def _needs_double(shape: tuple[int, ...], tolerance: float) -> bool:

@@ -15,7 +15,7 @@ from jaxtyping import Array, Float, Inexact, Int
 
 from jaxfcg.core import loops
 from jaxfcg.core.pytree import Pytree, static
-from jaxfcg.core.runtime import on_cpu, times
+from jaxfcg.core.runtime import common_dtype, on_cpu, times
 
 _CHUNK = 1 << 19  # patch entries in flight at once: about what the cache holds
 _WIDE = 1 << 25  # the same on an accelerator, where only memory limits them
@@ -104,7 +104,7 @@ class Stencil(Pytree):
             flat = places.reshape(-1, 2), terms.reshape(-1, length)
             return lax.scatter_add(grid, *flat, numbers, mode="promise_in_bounds"), None
 
-        dtype = jnp.result_type(samples, *self.weights)
+        dtype = common_dtype(samples, *self.weights)
         empty, count = jnp.zeros((math.prod(padded[:-1]), padded[-1]), dtype), self._chunks(_CHUNK)
         if count == 1:
             grid, _ = scatter(empty, (self, samples))
