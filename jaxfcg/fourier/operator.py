@@ -38,7 +38,7 @@ class Operator(Pytree):
         return _InTurn(self, weights)
 
     def for_many_steps(self) -> Self:
-        """The same map, set up for speed. In single precision it may err by 1e-3."""
+        """The same map, set up for speed. In single precision it may err by 3e-3."""
         return self
 
 

@@ -17,6 +17,8 @@ from jaxfcg.spaces.base import Space
 from jaxfcg.spaces.problem import Problem
 from jaxfcg.spaces.series import Series
 
+_SMALL = 1 << 13  # pixels
+
 
 class OnPixels(Operator):
     """The sum over the pixels, and its adjoint."""
@@ -45,7 +47,9 @@ class OnPixels(Operator):
 
     def for_many_steps(self) -> Self:
         freqs, shape = self.transform.freqs, self.transform.shape
-        tolerance, oversampling = (1e-3, 1.5) if freqs.dtype.itemsize == 4 else (self.tolerance, 2)
+        # With fewer samples than pixels the FFT sets the cost, and aliasing the error.
+        rough = (3e-3, 1.25) if math.prod(shape) > max(len(freqs), _SMALL) else (1e-3, 1.5)
+        tolerance, oversampling = rough if freqs.dtype.itemsize == 4 else (self.tolerance, 2)
         quick = ENGINES[self.engine].of(
             freqs, shape, tolerance, residue=self.residue, oversampling=oversampling
         )

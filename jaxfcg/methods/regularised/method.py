@@ -39,8 +39,8 @@ class Regularised(Method):
         noise: σ: the root mean square of the complex noise in a sample, in the data's units. With
             `sample_weights` or a covariance, in a sample of the mean weight or variance.
         steps: The number of steps to take.
-        tolerance: The relative accuracy of the NUFFT. Left out, the steps use 1e-3 in single
-            precision.
+        tolerance: The relative accuracy of the NUFFT. Left out, the steps use 1e-3 or 3e-3 in
+            single precision.
     """
 
     prior: Prior | None = None
