@@ -11,7 +11,7 @@ from jaxtyping import Array, Complex
 from jaxfcg import inputs
 from jaxfcg.core import checks
 from jaxfcg.core.batching import over_batch
-from jaxfcg.planning import Plan, check_data, check_plan, gram_of
+from jaxfcg.planning import Plan, check_data, check_plan, flattened, gram_of, unflattened
 
 
 def forward(plan: Plan, values: ArrayLike) -> Complex[Array, "..."]:
@@ -59,7 +59,7 @@ def evaluate(plan: Plan, coefficients: ArrayLike, x: ArrayLike) -> Complex[Array
 
 def _checked(plan: Plan, name: str, value: ArrayLike) -> Array:
     shape, what = {
-        "values": (check_plan(plan).space.shape, "the space"),
+        "values": (_pixels(check_plan(plan)), "the space"),
         "data": (plan.sample_shape, "the samples in freqs"),
         "coefficients": (plan.solver.series.shape, "this plan's coefficients"),
     }[name]
@@ -72,12 +72,16 @@ def _checked(plan: Plan, name: str, value: ArrayLike) -> Array:
     return array if array.dtype == dtype else jnp.asarray(array, dtype)
 
 
+def _pixels(plan: Plan) -> tuple[int, ...]:
+    return plan.problem.frames + plan.space.shape
+
+
 def _unknowns(plan: Plan, values: Array) -> Array:
     return plan.solver.operator.basis.unknowns(plan.units.demodulate(values))
 
 
 def _unknowns_adjoint(plan: Plan, z: Array) -> Array:
-    like = jnp.zeros_like(z, shape=plan.space.shape)
+    like = jnp.zeros_like(z, shape=_pixels(plan))
     return jax.linear_transpose(lambda values: _unknowns(plan, values), like)(z.conj())[0].conj()
 
 
@@ -85,18 +89,17 @@ def _unknowns_adjoint(plan: Plan, z: Array) -> Array:
 def _forward(plan: Plan, values: Array) -> Array:
     def one(plan: Plan, values: Array) -> Array:
         y = plan.solver.operator.forward(_unknowns(plan, values) * plan.space.volume)
-        return plan.units.rotate(y).reshape(y.shape[:-1] + plan.sample_shape)
+        return unflattened(plan, plan.units.rotate(y))
 
     return over_batch(
-        one, values, plan.space.ndim, together=plan.solver.operator.dense, shared=(plan,)
+        one, values, len(_pixels(plan)), together=plan.solver.operator.dense, shared=(plan,)
     )
 
 
 @jax.jit
 def _adjoint(plan: Plan, data: Array) -> Array:
     def one(plan: Plan, data: Array) -> Array:
-        y = data.reshape(*data.shape[: data.ndim - len(plan.sample_shape)], -1)
-        z = plan.solver.operator.adjoint(plan.units.unrotate(y))
+        z = plan.solver.operator.adjoint(plan.units.unrotate(flattened(plan, data)))
         return _unknowns_adjoint(plan, z * plan.space.volume)
 
     return over_batch(
@@ -110,7 +113,7 @@ def _normal(plan: Plan, gram: Any, values: Array) -> Array:
         return _unknowns_adjoint(plan, gram(_unknowns(plan, values)) * plan.space.volume)
 
     return over_batch(
-        one, values, plan.space.ndim, together=plan.solver.operator.dense, shared=(plan, gram)
+        one, values, len(_pixels(plan)), together=plan.solver.operator.dense, shared=(plan, gram)
     )
 
 

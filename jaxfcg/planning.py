@@ -87,11 +87,12 @@ class Plan(Pytree):
 
     @cached_property
     def data_shape(self) -> tuple[int | None, ...]:
-        """One item's axes: the model's, then the samples'. None stands for any number of coils."""
+        """One item's axes: frames, the model's, the samples'. None is any number of coils."""
         operator = self.solver.operator
         if not isinstance(operator, Modelled):
             return self.sample_shape
-        return operator.channels(self.problem) + self.sample_shape
+        frames = self.problem.frames
+        return frames + operator.channels(self.problem) + self.sample_shape[len(frames) :]
 
     @cached_property
     def _coverage(self) -> diagnosis.Coverage:
@@ -191,6 +192,8 @@ def plan(
         tolerance=method.tolerance,
         dtype=dtype,
     )
+    for each in models:
+        problem = each.posed(problem)
     engine = choose_engine(engine, space.ndim if problem.stack is None else 2, samples)
     problem = problem.replace(engine=engine if space.periodic else "jax")
     if not checks.is_traced(problem):
@@ -203,7 +206,7 @@ def plan(
     modelled = Modelled.around(operator, problem, models)
     solver = prepared(marked, problem, modelled)
     if modelled.pending and not checks.is_traced(problem, solver.weights):
-        diagnosis.check_centre(problem, solver.weights)
+        diagnosis.check_centre(problem, solver.calibrator.weights)
     return Plan(kept, method, problem, units, solver, _like(model, modelled.models))
 
 
@@ -233,7 +236,7 @@ def solve(plan: Plan, data: ArrayLike) -> Result:
         models = tuple(given if found is None else found for given, found in pairs)
         result = result.replace(model=_like(plan.model, models))
     if not checks.is_traced(result) and result.residual.is_fully_addressable:
-        items = np.asarray(data).reshape(-1, len(plan.problem.freqs))
+        items = flattened(plan, np.asarray(data)).reshape(-1, len(plan.problem.freqs))
         residuals = np.repeat(np.ravel(result.residual), len(items) // max(result.residual.size, 1))
         fills = plan.model is not None or isinstance(plan.method, Regularised)
         coverage = None if fills else plan._coverage
@@ -276,18 +279,40 @@ def check_plan(plan: Any) -> Plan:
 def check_data(plan: Plan, data: ArrayLike) -> Any:
     """Return data that end in `plan.data_shape`, in a form that `jit` takes without loss."""
     shape, wanted = check_plan(plan).sample_shape, plan.data_shape
-    array = inputs.batch_of("data", data, shape, plan.dtype, "the samples in freqs")
+    what = "a frame's samples" if plan.problem.frames else "the samples in freqs"
+    shape = shape[len(plan.problem.frames) :]
+    array = inputs.batch_of("data", data, shape, plan.dtype, what)
     found = array.shape[-len(wanted) :]
     if wanted != shape and (
         len(found) < len(wanted)
         or any(n == 0 or m not in (None, n) for n, m in zip(found, wanted, strict=True))
     ):
         axes = ", ".join("coils" if n is None else str(n) for n in wanted)
+        remedy = "put the coils' axis just before the samples'"
+        if plan.problem.frames:
+            remedy = "put the frames first, then the coils, which need model=(Dynamic(), Coils())"
         raise ValueError(
-            f"data has shape {array.shape}, but under this model must end in ({axes}); put the "
-            "coils' axis just before the samples', with a map for each coil if you give maps"
+            f"data has shape {array.shape}, but under this model must end in ({axes}); {remedy}, "
+            "with a map for each coil if you give maps"
         )
     return array
+
+
+def flattened(plan: Plan, data: Any) -> Any:
+    """Data as operators take them: one axis of samples, which runs over the frames too."""
+    if plan.problem.frames:
+        data = _moved(data, -len(plan.data_shape), -len(plan.sample_shape))
+    return data.reshape(*data.shape[: data.ndim - len(plan.sample_shape)], len(plan.problem.freqs))
+
+
+def unflattened(plan: Plan, y: Array) -> Array:
+    """The inverse of `flattened`, for one item."""
+    data = y.reshape(y.shape[:-1] + plan.sample_shape)
+    return _moved(data, y.ndim - 1, 0) if plan.problem.frames else data
+
+
+def _moved(array: Any, source: int, place: int) -> Any:
+    return (np if isinstance(array, np.ndarray) else jnp).moveaxis(array, source, place)
 
 
 def _from_data(plan: Plan, data: ArrayLike, part: str | None) -> Any:
@@ -296,6 +321,8 @@ def _from_data(plan: Plan, data: ArrayLike, part: str | None) -> Any:
     trust = plan.problem.sample_weights
     if not checks.is_traced(trust) and not checks.all_finite(data):
         live = True if trust is None else np.asarray(trust).reshape(shape) > 0
+        if plan.problem.frames and trust is not None:
+            live = np.expand_dims(live, tuple(range(1, len(plan.data_shape) - len(shape) + 1)))
         remedy = "remove those samples, or flag them with sample_weights=0"
         checks.finite("data", np.where(live, data, 0), remedy)
     return result
@@ -305,8 +332,7 @@ def _from_data(plan: Plan, data: ArrayLike, part: str | None) -> Any:
 def _solve(plan: Plan, data: Array, part: str | None) -> Any:
     def one(plan: Plan, data: Array) -> Any:
         problem, units, solver = plan.problem, plan.units, plan.solver
-        flat = data.reshape(*data.shape[: data.ndim - len(plan.sample_shape)], len(problem.freqs))
-        y = units.unrotate(flat.astype(checks.complex_dtype(problem.freqs)))
+        y = units.unrotate(flattened(plan, data).astype(checks.complex_dtype(problem.freqs)))
         if problem.sample_weights is not None:
             y = jnp.where(jnp.broadcast_to(problem.unflagged, y.shape), y, 0)
         estimate, scale = solver(y), 1 / plan.space.volume

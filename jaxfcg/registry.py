@@ -49,12 +49,15 @@ PARTS: dict[str, list[Entry]] = {
     ],
     "model": [
         Entry(models.Coils, "maps covariance keep"),
+        Entry(models.OffResonance, "field times cycles"),
+        Entry(models.Dynamic, ""),
     ],
     "prior": [
         Entry(priors.Wavelet, ""),
         Entry(priors.TV, ""),
         Entry(priors.Sparse, ""),
         Entry(priors.Positive, ""),
+        Entry(priors.Temporal, ""),
         Entry(priors.Sum, "terms weights"),
     ],
 }
@@ -74,7 +77,7 @@ def entry(kind: type) -> Entry | None:
 
 def stored(value: Any) -> dict[str, Any]:
     """The arguments that a file holds of an object: no later one unless it is in use."""
-    defaults: dict[str, Any] = {field.name: field.default for field in dataclasses.fields(value)}
+    defaults: dict[str, Any] = {f.name: f.default for f in dataclasses.fields(value) if f.init}
     _, first, later = entry(type(value)) or Entry(type(value), " ".join(defaults))
     used = [
         name

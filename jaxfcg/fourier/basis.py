@@ -6,6 +6,7 @@ weights W and a flat window.
 
 import math
 
+import jax
 from jaxtyping import Array
 
 from jaxfcg.core.pytree import Pytree
@@ -39,6 +40,8 @@ class Pixels(Pytree):
         return z * math.sqrt(math.prod(self.series.space.shape))
 
     def coefficients(self, z: Array) -> Array:
+        if z.ndim > self.series.space.ndim:
+            return jax.vmap(self.coefficients)(z)
         return self.series.coefficients(self.values(z))
 
     def unknowns(self, values: Array) -> Array:

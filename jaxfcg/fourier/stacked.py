@@ -11,6 +11,7 @@ from jaxtyping import Array, Complex
 from jaxfcg.core import memory
 from jaxfcg.core.pytree import Pytree
 from jaxfcg.fourier.basis import Pixels
+from jaxfcg.fourier.framewise import Each
 from jaxfcg.fourier.operator import Operator
 from jaxfcg.fourier.pixels import OnPixels
 from jaxfcg.spaces import Problem, Series
@@ -69,16 +70,15 @@ class Stacked(Operator):
 
 class _Gram(Pytree):
     operator: Stacked
-    grams: Callable[[Array], Array]  # each leaf has a leading axis of planes
+    grams: Each
 
     def __call__(self, z: Array) -> Array:
-        images = lax.map(lambda pair: pair[0](pair[1]), (self.grams, self.operator.to_planes(z)))
-        return self.operator.to_slices(images)
+        return self.operator.to_slices(self.grams(self.operator.to_planes(z)))
 
 
 _parts = jax.jit(Problem.unstacked)
 
 
 @jax.jit
-def _grams(operator: Stacked, weights: Array) -> Callable[[Array], Array]:
-    return lax.map(operator.plane.gram, operator.stack.split(weights))
+def _grams(operator: Stacked, weights: Array) -> Each:
+    return Each(lax.map(operator.plane.gram, operator.stack.split(weights)))

@@ -83,6 +83,11 @@ class Solver(Pytree):
         """The series that the coefficients belong to."""
         return self.operator.basis.series
 
+    @property
+    def calibrator(self) -> "Solver":
+        """The solver that estimates what the models leave open."""
+        return self
+
     def gram(self) -> Callable[[Array], Array]:
         """Ψ*WΨ, for W = `weights`."""
         return self.operator.gram(self.weights)

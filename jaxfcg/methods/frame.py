@@ -62,7 +62,7 @@ class Frame(Method):
             return _factor(operator, weights, trust, penalty, ridge)
         normal = _Normal(operator.gram(weights), penalty, ridge, published)
         lookout, holes = None, False
-        if self.steps is None and self.ridge is None:
+        if self.steps is None and self.ridge is None and not problem.frames:
             shape, on_pixels = operator.basis.series.shape, problem.space.periodic
             lookout = Lookout.of(problem.freqs, weights, shape, on_pixels)
             lookout = lookout.replace(rim=not isinstance(operator, Modelled))

@@ -15,7 +15,7 @@ from jaxfcg.core.runtime import times
 from jaxfcg.fourier import Operator
 from jaxfcg.methods.base import Compensation, Estimate, Method, Solver, ascending
 from jaxfcg.methods.exact import Inverse
-from jaxfcg.models import Model
+from jaxfcg.models import Dynamic, Model
 from jaxfcg.nufft.kernel import check_tolerance
 from jaxfcg.nufft.stencil import Stencil, position
 from jaxfcg.nufft.transform import along_axes
@@ -86,6 +86,8 @@ class Gridding(Method):
         return KaiserBessel(math.pi * math.sqrt(max(square, 0.01)), self.q)
 
     def takes(self, model: Model) -> bool:
+        if self.filter is not None and isinstance(model, Dynamic):
+            return False
         return self.spreads and self.oversampling is None and super().takes(model)
 
     @property

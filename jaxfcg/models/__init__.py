@@ -2,5 +2,7 @@
 
 from jaxfcg.models.base import Model
 from jaxfcg.models.coils import Coils
+from jaxfcg.models.dynamic import Dynamic
+from jaxfcg.models.off_resonance import OffResonance
 
-__all__ = ["Coils", "Model"]
+__all__ = ["Coils", "Dynamic", "Model", "OffResonance"]

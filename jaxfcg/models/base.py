@@ -31,6 +31,10 @@ class Model(Pytree):
         """
         raise NotImplementedError(f"{type(self).__name__} must define forward(transform, image)")
 
+    def posed(self, problem: Problem) -> Problem:
+        """The problem to plan the transform for."""
+        return problem
+
     def checked(self, problem: Problem) -> Self:
         """Raise unless the model fits the space and the samples, and adopt their precision."""
         return self

@@ -86,7 +86,7 @@ class Coils(Model):
                 "the coils' maps are yet to be estimated; take result = solve(plan, data), and "
                 "plan again with model=result.model"
             )
-        return jax.vmap(lambda each: transform(each * image))(self.maps)
+        return jax.vmap(lambda each: transform(times(image, each)))(self.maps)
 
     @property
     def regularises(self) -> bool:

@@ -3,5 +3,6 @@
 from jaxfcg.priors.base import Denoiser, Prior, Sum
 from jaxfcg.priors.haar import TV, Wavelet
 from jaxfcg.priors.pointwise import Positive, Sparse
+from jaxfcg.priors.temporal import Temporal
 
-__all__ = ["TV", "Denoiser", "Positive", "Prior", "Sparse", "Sum", "Wavelet"]
+__all__ = ["TV", "Denoiser", "Positive", "Prior", "Sparse", "Sum", "Temporal", "Wavelet"]

@@ -57,7 +57,7 @@ class Space(Pytree):
         if self.support == "box":
             return values
         squares = jnp.ix_(*(jnp.asarray(s**2, jnp.float32) for s in self.axes))
-        return jnp.where(sum(squares) <= 0.25 + 1e-7, values, 0)
+        return jnp.where(jnp.broadcast_to(sum(squares) <= 0.25 + 1e-7, values.shape), values, 0)
 
     def check_band(self, freqs: Float[Array, "M d"], live: Bool[Array, " M"] | None) -> None:
         """Object to frequencies that cannot be meant for this space."""

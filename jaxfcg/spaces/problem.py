@@ -32,6 +32,7 @@ class Problem(Pytree):
         tolerance: The relative accuracy asked of transforms.
         stack: Set if the samples repeat one 2D pattern along the third axis.
         engine: The name of what computes the transforms.
+        frames: The first of the samples' axes if it runs over a series of images; else ().
     """
 
     space: Space
@@ -44,6 +45,7 @@ class Problem(Pytree):
     tolerance: float = static()
     stack: Stack | None = None
     engine: str = static(default="jax")
+    frames: tuple[int, ...] = static(default=())
 
     @property
     def unflagged(self) -> Bool[Array, " M"]:
@@ -58,6 +60,16 @@ class Problem(Pytree):
         if self.sample_weights is None:
             return jnp.ones(len(self.freqs), self.freqs.dtype)
         return self.sample_weights
+
+    def by_frame(self) -> "Problem":
+        """One frame's problem, with a leading axis of frames on every leaf."""
+        (count,) = self.frames
+        samples = self.freqs, self.residue, self.sample_weights
+        freqs, residue, trust = jax.tree.map(lambda x: x.reshape(count, -1, *x.shape[1:]), samples)
+        shared = self.window, None if self.stack is None else self.stack.first_of(count)
+        window, stack = jax.tree.map(lambda x: jnp.broadcast_to(x, (count, *jnp.shape(x))), shared)
+        split = {"freqs": freqs, "residue": residue, "sample_weights": trust, "frames": ()}
+        return self.replace(**split, window=window, stack=stack, sample_shape=self.sample_shape[1:])
 
     def unstacked(self) -> tuple["Problem", Complex[Array, "planes slices"]]:
         """A stack's factors: the problem of one plane, and the unitary transform across them."""
@@ -97,12 +109,15 @@ class Units(Pytree):
 
     def modulate(self, values: Array) -> Array:
         """Multiply values on the space's points by the carrier wave."""
-        return along_axes(values, self._waves) if any(self.space.carrier) else values
+        return self._times(values, self._waves) if any(self.space.carrier) else values
 
     def demodulate(self, values: Array) -> Array:
         """The inverse of `modulate`."""
         waves = [wave.conj() for wave in self._waves]
-        return along_axes(values, waves) if any(self.space.carrier) else values
+        return self._times(values, waves) if any(self.space.carrier) else values
+
+    def _times(self, values: Array, waves: list[np.ndarray]) -> Array:
+        return along_axes(values, [np.ones(1)] * (values.ndim - len(waves)) + waves)
 
     @property
     def _waves(self) -> list[np.ndarray]:

@@ -45,6 +45,11 @@ class Stack(Pytree):
                     return cls(jax.device_put(members), jax.device_put(places), axis)
         return None
 
+    def first_of(self, parts: int) -> Self:
+        """The stack of the first samples, if they come in so many parts that are laid out alike."""
+        members = self.members[:, : self.members.shape[1] // parts]
+        return self.replace(members=members, places=jnp.argsort(members.ravel()).astype(np.int32))
+
     def split(self, values: Array) -> Array:
         """One value a sample, as a row for each plane."""
         return take(values, self.members)

@@ -7,6 +7,7 @@ power d, and zero at flagged samples.
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -41,6 +42,8 @@ def check_weights(weights: Any, *more: str) -> Any:
 
 def density_weights(problem: Problem, weights: Any = "optimal") -> Float[Array, " M"]:
     """The weights of a kind, or the user's own in the problem's units."""
+    if isinstance(weights, str) and problem.frames:
+        return _of_frames(problem, weights)
     if isinstance(weights, str):
         result = KINDS[weights](problem)
     else:
@@ -50,3 +53,9 @@ def density_weights(problem: Problem, weights: Any = "optimal") -> Float[Array, 
         scaled = jnp.asarray(flat * problem.space.volume, problem.freqs.dtype)
         result = jnp.where(problem.unflagged, scaled, 0)
     return result if problem.sample_weights is None else for_one_pass(problem, result)
+
+
+@jax.jit(static_argnums=1)
+def _of_frames(problem: Problem, kind: str) -> Float[Array, " M"]:
+    weights = jax.lax.map(lambda frame: density_weights(frame, kind), problem.by_frame()).ravel()
+    return jnp.where(problem.unflagged, weights, 0)  # a frame may have no sample at all

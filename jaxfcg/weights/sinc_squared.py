@@ -24,6 +24,8 @@ _ROUGH = 1e-2, 1.25  # their tolerance and oversampling
 @jax.jit
 def optimal_weights(problem: Problem) -> Array:
     """Iterate α ← α / (sinc² ∗ α), which stays positive and has true scale from the first step."""
+    if problem.frames:
+        return lax.map(optimal_weights, problem.by_frame()).ravel()
     samples, ndim = problem.freqs.shape
     weights = problem.unflagged.astype(problem.freqs.dtype)
     powers = [1.0, *[_OVER_RELAXATION if ndim > 1 else 1.0] * (_STEPS - 2), 1.0]
@@ -43,6 +45,9 @@ def optimal_weights(problem: Problem) -> Array:
 @jax.jit
 def shared(problem: Problem, weights: Array, shares: Array) -> Array:
     """Share out the weight in each neighbourhood in these proportions, keeping its total."""
+    if problem.frames:
+        rows = (v.reshape(*problem.frames, -1) for v in (weights, shares))
+        return lax.map(lambda each: shared(*each), (problem.by_frame(), *rows)).ravel()
     convolve, size = _convolution(problem, problem.tolerance, 2.0), jnp.abs(weights)
     own = jnp.stack([size, size * shares])
     total, trusted = jnp.maximum(lax.map(convolve, own), own / 2)

@@ -11,14 +11,14 @@ from jaxtyping import Array
 from jaxfcg.core import checks
 from jaxfcg.core.pytree import static
 from jaxfcg.core.runtime import times
-from jaxfcg.fourier import Operator
+from jaxfcg.fourier import Operator, operator_for
 from jaxfcg.methods.base import Estimate, Method, Solver
 from jaxfcg.methods.regularised import noise, primal_dual
 from jaxfcg.methods.regularised.primal_dual import Task
 from jaxfcg.models import Model
 from jaxfcg.models.operator import Modelled
 from jaxfcg.nufft.kernel import check_tolerance
-from jaxfcg.priors import Prior, Wavelet
+from jaxfcg.priors import Prior, Temporal, Wavelet
 from jaxfcg.solvers.scaling import magnitude
 from jaxfcg.spaces import Problem
 from jaxfcg.weights import density_weights
@@ -34,7 +34,7 @@ class Regularised(Method):
     and steps until the image settles. `solve` reports all three, and derivatives hold them fixed.
 
     Attributes:
-        prior: `priors.Wavelet()` unless given.
+        prior: Unless given, `priors.Wavelet()`; or `priors.Temporal()` for a series.
         strength: Multiplies the λ that it chooses.
         noise: σ: the root mean square of the complex noise in a sample, in the data's units. With
             `sample_weights` or a covariance, in a sample of the mean weight or variance.
@@ -69,8 +69,9 @@ class Regularised(Method):
     def spreads(self) -> bool:
         return self.tolerance is not None
 
-    def prepare(self, problem: Problem, operator: Operator) -> Solver:
-        method = self.replace(prior=Wavelet()) if self.prior is None else self
+    def prepare(self, problem: Problem, operator: Operator) -> "_Solver":
+        usual = Temporal() if problem.frames else Wavelet()
+        method = self.replace(prior=usual) if self.prior is None else self
         stepped = Modelled.around(operator, problem)
         if self.prior is not None and self.prior.real and stepped.pending:
             raise ValueError(
@@ -83,13 +84,23 @@ class Regularised(Method):
             )
         if self.tolerance is None:
             stepped = stepped.for_many_steps()
-        return _Solver(operator, density_weights(problem), stepped, problem, method)
+        still = None
+        if problem.frames and stepped.pending:
+            pooled = problem.replace(frames=())
+            whole = stepped.replace(plain=operator_for(pooled, tables=self.spreads))
+            still = self.replace(prior=None).prepare(pooled, whole)
+        return _Solver(operator, density_weights(problem), stepped, problem, method, still)
 
 
 class _Solver(Solver):
     stepped: Modelled
     problem: Problem
     method: Regularised
+    still: "_Solver | None"  # for a series with models to estimate: all its frames as one image
+
+    @property
+    def calibrator(self) -> Solver:
+        return self.still or self
 
     def __call__(self, y: Array) -> Estimate:
         scale, method = magnitude(y), self.method
@@ -125,6 +136,8 @@ class _Solver(Solver):
     def _estimate(self, y: Array, scale: Array, sigma: Any) -> tuple[Modelled, Array]:
         """The operator with its models complete, and the noise."""
         problem, stepped = self.problem, self.stepped
+        if self.still is not None:  # to which motion is noise, so it must find its own
+            stepped = stepped.replace(models=self.still._estimate(y, scale, None)[0].models)
         operator, y, restore = stepped.conditioned(problem, y, self.weights)
         known = sigma is not None
         if not known:
