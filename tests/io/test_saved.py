@@ -138,7 +138,7 @@ def test_the_arguments_that_old_files_hold_are_still_taken(name):
 
 @pytest.mark.parametrize("entry", [*chain(*registry.PARTS.values())], ids=lambda e: e.kind.__name__)
 def test_the_registry_knows_every_argument(entry):
-    fields = {field.name for field in dataclasses.fields(entry.kind)}
+    fields = {field.name for field in dataclasses.fields(entry.kind) if field.init}
     assert fields == {*entry.first.split(), *entry.later}
 
 
