@@ -1,7 +1,8 @@
 """Install the committed project into new environments, outside the checkout, and use it there.
 
 `wheel` and `git` run the demo, and the spiral scan if its data are found. `oldest` pins every
-dependency to its lower bound and runs the tests.
+dependency to its lower bound and runs the tests. `newest` runs them with no extra, on a Python from
+conda-forge that is new enough for the latest JAX; it needs micromamba.
 """
 
 import argparse
@@ -13,16 +14,25 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+NEWEST_PYTHON = "3.14"  # for which every dependency has wheels
 
 
 def check(way: str, folder: Path, scan: Path, tests: list[str]) -> None:
     def run(program: str, *arguments: object) -> None:
-        program = program if program == "git" else str(folder / "env/bin" / program)
+        if program not in ("git", "micromamba"):
+            program = str(folder / "env/bin" / program)
         environment = os.environ | {"JAXFCG_CACHE": "off"}
         subprocess.run([program, *map(str, arguments)], cwd=folder, env=environment, check=True)
 
-    venv.create(folder / "env", with_pip=True)
     run("git", "clone", "-q", ROOT, "source")
+    if way == "newest":
+        packages = "-c", "conda-forge", f"python={NEWEST_PYTHON}", "pip"
+        run("micromamba", "create", "-q", "-y", "-p", folder / "env", *packages)
+        run("pip", "install", "-q", "-e", "source", "pytest", "pytest-timeout", "pytest-xdist")
+        run("python", "-c", "import jax; print('JAX', jax.__version__)")
+        run("pytest", "-q", *tests)
+        return
+    venv.create(folder / "env", with_pip=True)
     if way == "oldest":
         project = tomllib.loads((folder / "source/pyproject.toml").read_text())["project"]
         extras = [
@@ -52,9 +62,9 @@ def check(way: str, folder: Path, scan: Path, tests: list[str]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("ways", nargs="+", choices=["wheel", "git", "oldest"])
+    parser.add_argument("ways", nargs="+", choices=["wheel", "git", "oldest", "newest"])
     parser.add_argument("--data", type=Path, default=ROOT.parent / "shared/data")
-    parser.add_argument("--tests", nargs="+", default=[""], help="files of tests/, for `oldest`")
+    parser.add_argument("--tests", nargs="+", default=[""], help="files of tests/ to run")
     options = parser.parse_args()
     for way in options.ways:
         with tempfile.TemporaryDirectory() as folder:

@@ -6,7 +6,9 @@ which covers that block and the next ones along each axis. Then the overlapping 
 XLA on a CPU runs a gather, a product and a short sum as one parallel loop, where a scatter gets one
 core and a batched dot product fuses with nothing. Memory traffic then sets the pace, so a sample is
 in one list only, with its weights stored by axis. Sorting the samples costs what it gains, and
-half-precision weights would keep `adjoint` from being the transpose of `forward`.
+half-precision weights would keep `adjoint` from being the transpose of `forward`. A list for each
+run of four cells takes 1.6 times as long, and tables of several lengths lose in joining their tiles
+what they save in padding. Sums of over 32 terms become a tree that stores every product first.
 """
 
 import itertools
