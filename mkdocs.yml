@@ -33,6 +33,7 @@ nav:
       - edges.md
       - tuning.md
       - studies.md
+      - time-series.md
       - gallery.md
   - Measurements:
       - accuracy.md

@@ -23,6 +23,7 @@ from jaxfcg.methods import Banded, Compensation, Frame, Gridding, Local, Method,
 from jaxfcg.operators import adjoint, evaluate, forward, normal
 from jaxfcg.planning import Plan, Result, coefficients, compensation, plan, reconstruct, solve
 from jaxfcg.spaces import Grid, Interval
+from jaxfcg.spectra import Spectrum, spectrum
 
 __version__ = metadata.version("jaxfcg")
 
@@ -40,6 +41,7 @@ __all__ = [
     "Regularised",
     "Result",
     "SamplingWarning",
+    "Spectrum",
     "adjoint",
     "assess",
     "coefficients",
@@ -63,6 +65,7 @@ __all__ = [
     "save",
     "signals",
     "solve",
+    "spectrum",
     "studies",
     "tuning",
     "windows",

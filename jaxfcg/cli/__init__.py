@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from jaxfcg.cli import application
 
-COMMANDS = ("demo", "reconstruct", "compare", "edges", "tune", "study", "plan", "info")
+COMMANDS = ("demo", "reconstruct", "compare", "spectrum", "edges", "tune", "study", "plan", "info")
 """Each subcommand runs the `command` function of the module of its name."""
 
 

@@ -11,7 +11,7 @@ LAYERS = [  # from the top; members of one layer may use each other, but not in 
     "__init__",
     "plots interop",
     "io",
-    "edges tuning studies assessment",
+    "edges tuning studies assessment radio spectra",
     "registry operators matrices",
     "planning",
     "diagnosis inputs",
