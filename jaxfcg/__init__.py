@@ -24,6 +24,7 @@ from jaxfcg.operators import adjoint, evaluate, forward, normal
 from jaxfcg.planning import Plan, Result, coefficients, compensation, plan, reconstruct, solve
 from jaxfcg.spaces import Grid, Interval
 from jaxfcg.spectra import Spectrum, spectrum
+from jaxfcg.weights.taylor import taper
 
 __version__ = metadata.version("jaxfcg")
 
@@ -67,6 +68,7 @@ __all__ = [
     "solve",
     "spectrum",
     "studies",
+    "taper",
     "tuning",
     "windows",
 ]

@@ -31,7 +31,7 @@ def psi(
         >>> abs(psi([0.0, 0.5], Interval(m=1), windows.Exponential(0.0))).round(3).tolist()
         [[0.0, 1.0, 0.0], [0.212, 0.637, 0.637]]
     """
-    return _matrix(freqs, space, window, sign, psi_omega.psi) * as_space(space).volume
+    return _matrix(freqs, space, window, sign, psi_omega.psi) * as_space(space, freqs).volume
 
 
 def omega(
@@ -73,7 +73,7 @@ def density(
     checks.choice("kind", kind, KINDS)
     problem, _ = inputs.pose(
         freqs,
-        as_space(space),
+        as_space(space, freqs, sample_weights),
         Exponential() if window is None else as_window(window),
         sample_weights=sample_weights,
         tolerance=check_tolerance(tolerance),
@@ -87,7 +87,7 @@ def _matrix(
     freqs: ArrayLike, space: _Space, window: _Window, sign: int, rows_of: Callable
 ) -> Array:
     """A matrix with a row for each sample, with the phases of the user's origin."""
-    space, window = as_space(space), Exponential() if window is None else as_window(window)
+    space, window = as_space(space, freqs), Exponential() if window is None else as_window(window)
     problem, units = inputs.pose(freqs, space, window, sign=sign, check_band=False)
     series, origin = Series.of(space, window), [-space.origin] * space.ndim
     rows = rows_of(problem).astype(checks.complex_dtype(problem.freqs))

@@ -170,7 +170,7 @@ def plan(
         >>> bool(abs(values - signals.example1(p.space.points)).max() < 0.03)
         True
     """
-    space, models = as_space(space), as_models(model)
+    space, models = as_space(space, freqs, sample_weights), as_models(model)
     if method is None:
         method = Regularised() if any(each.regularises for each in models) else Frame()
     if not isinstance(method, Method):

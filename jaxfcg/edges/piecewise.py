@@ -18,7 +18,7 @@ from jaxfcg.edges import pruning, samples, search
 from jaxfcg.edges.fitting import Fit
 from jaxfcg.edges.host import on_host
 from jaxfcg.inputs import coordinates
-from jaxfcg.spaces import Interval, Space
+from jaxfcg.spaces import Interval, Space, as_space
 
 
 class Jumps(Pytree):
@@ -207,7 +207,7 @@ def _pose(
     space = Interval(0) if space is None else space
     if not isinstance(space, Space):
         raise TypeError(f"space must be like Interval(m, bounds=(start, stop)), got {space!r}")
-    freqs = checks.numbers("freqs", freqs)
+    freqs, space = checks.numbers("freqs", freqs), as_space(space, freqs, sample_weights)
     if space.ndim != 1 or (freqs.ndim > 1 and freqs.shape[-1] in (2, 3)):
         raise ValueError(
             f"jumps are located in one dimension, but freqs has shape {freqs.shape} and the space "

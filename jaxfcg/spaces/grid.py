@@ -21,7 +21,8 @@ class Grid(Space):
         shape: The number of pixels along each axis.
         fov: The field of view, in the unit of length that the frequencies are per.
         centre: The position of the middle pixel.
-        carrier: The frequency in the middle of the band, which is N/`fov` wide.
+        carrier: The frequency in the middle of the band, which is N/`fov` wide. With "auto",
+            `plan` puts it in the middle of the samples, and `plan.space` tells where.
         support: "box", or "disc" if the image vanishes outside the inscribed disc or ball.
 
     Examples:
@@ -45,7 +46,10 @@ class Grid(Space):
             raise ValueError(f"shape must have 1, 2 or 3 axes, got {shape}; batches go in the data")
         checks.choice("support", self.support, ("box", "disc"))
         self.normalise(shape=shape)
-        for name in ("fov", "centre", "carrier"):
+        automatic = isinstance(self.carrier, str)
+        if automatic:
+            checks.choice("carrier, if it is not a frequency,", self.carrier, ["auto"])
+        for name in ("fov", "centre", "carrier")[: 3 - automatic]:
             value = checks.constants(name, getattr(self, name))
             if value.shape not in ((), (1,), (len(shape),)):
                 raise ValueError(
@@ -69,8 +73,10 @@ class Grid(Space):
         return self.shape
 
 
-def as_space(space: Any) -> Space:
-    """Return `space`, reading a plain tuple as the shape of a `Grid`."""
+def as_space(space: Any, freqs: Any = None, weights: Any = None) -> Space:
+    """Return `space`, with a tuple read as a `Grid`'s shape, and "auto" as the samples' middle."""
+    if isinstance(space, Grid) and space.carrier == "auto":
+        return space.replace(carrier=_middle(space.ndim, freqs, weights))
     if isinstance(space, Space):
         return space
     if isinstance(space, tuple | list):
@@ -78,3 +84,20 @@ def as_space(space: Any) -> Space:
     raise TypeError(
         f"space must be an Interval, a Grid or a tuple such as (192, 192), got {space!r}"
     )
+
+
+def _middle(ndim: int, freqs: Any, weights: Any) -> Any:
+    """Of the box that holds the samples which are not flagged."""
+    if checks.is_traced(freqs, weights):
+        raise TypeError(
+            'carrier="auto" needs frequencies that are not traced; take plan.space from a plan '
+            "made outside jit, vmap or grad"
+        )
+    k = checks.constants("freqs", freqs)
+    if not k.size or (ndim > 1 and k.shape[-1:] != (ndim,)):
+        return 0  # for the caller's own check of the shape
+    layout = k.shape if ndim == k.ndim == 1 else k.shape[:-1]
+    k = k.reshape(-1, ndim)
+    if weights is not None and np.any(used := np.asarray(weights) > 0):
+        k = k[checks.per_sample("sample_weights", used, layout)]
+    return (k.min(axis=0) + k.max(axis=0)) / 2
