@@ -27,6 +27,8 @@ from jaxfcg.io.imaging import plan_for, wants_coils
 from jaxfcg.io.reading import read_samples
 from jaxfcg.io.records import Options
 
+_NAMED = METHODS | {"dirty": "dirty"}
+
 Out = Annotated[Path, typer.Option("--out", "-o", metavar="FILE", help="The file to write.")]
 
 
@@ -108,6 +110,15 @@ class Inputs:
             help="Use ISMRMRD's calibration lines as data. Default: with --combine sense.",
         ),
     ] = None
+    weighting: Annotated[
+        str | None, flag("NAME", "Of visibilities: natural (the default), uniform or briggs:0.5.")
+    ] = None
+    beam: Annotated[
+        str | None, flag("SIZE", "Give the sky in Jy/beam: auto, 1.5mas, or 2x1mas@-10.")
+    ] = None
+    taper: Annotated[
+        float | None, flag("DB", "Hold a point's sidelobes so far down, by Taylor's taper.")
+    ] = None
 
     @property
     def options(self) -> Options:
@@ -154,9 +165,10 @@ class Physics:
         return coils.model_for(samples, self.maps, self.keep_coils) if self.sense else None
 
     def settle(self, inputs: Inputs, recipe: "Recipe") -> None:
-        """Fill in the defaults that differ where the coils are solved together."""
+        """Fill in the defaults that differ where coils are solved together, or a beam is given."""
         if self.sense:
             inputs.calibration = inputs.calibration is not False
+        if self.sense or inputs.beam:
             recipe.method = recipe.method or "regularised"
 
 
@@ -167,7 +179,9 @@ class Recipe:
     method: Annotated[
         str | None,
         flag(
-            "NAME", f"One of {listed(METHODS)}. Default: frame; regularised for sense or a prior."
+            "NAME",
+            f"One of dirty, {listed(METHODS)}. Default: frame; regularised for sense, a prior or a "
+            "beam; dirty for a radar's phase history.",
         ),
     ] = None
     ridge: Annotated[float | None, flag("X", "frame, banded, local: the ridge.")] = None
@@ -213,7 +227,7 @@ class Recipe:
         """The method, with its settings."""
         implied = self.given().keys() & {"prior", "strength", "noise"}
         name, settings = self.method or ("regularised" if implied else "frame"), {}
-        found, _ = choices.look_up("method", name, METHODS)
+        found, _ = choices.look_up("method", name, _NAMED)
         for option, value in self.given().items():
             if option in ("method", "window", "support", "precision"):
                 continue
@@ -227,7 +241,7 @@ class Recipe:
             if option == "prior":
                 value = choices.prior(value)
             settings[field] = value.replace("-", "_") if isinstance(value, str) else value
-        return choices.make("method", name, METHODS, **settings)
+        return choices.make("method", name, _NAMED, **settings)
 
     def make_window(self) -> Any:
         """The window, or None for the method's own."""

@@ -1,15 +1,20 @@
 """`jaxfcg reconstruct`."""
 
+import re
 import time
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import typer
 
 from jaxfcg import io
-from jaxfcg.cli.options import Inputs, Out, Physics, Recipe, say
+from jaxfcg.cli.options import Inputs, Out, Physics, Recipe, flag, say
+from jaxfcg.core import checks
 from jaxfcg.io import Samples, planned, reading, saved, writing
+from jaxfcg.io.interpret import responses
+from jaxfcg.io.records import Options
+from jaxfcg.methods import Regularised
 
 
 def command(
@@ -19,6 +24,14 @@ def command(
     physics: Physics,
     plan: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Use what `jaxfcg plan` saved.")
+    ] = None,
+    stretch: Annotated[
+        Literal["linear", "asinh", "db"] | None,
+        flag(
+            "linear|asinh|db",
+            "A PNG's grey scale. Default: db for a phase history, asinh for a dirty or "
+            "regularised sky, else linear.",
+        ),
     ] = None,
 ) -> None:
     """Reconstruct a function or an image from files.
@@ -33,11 +46,45 @@ def command(
     writing.check_output(out, None, files if plan is None else (*files, plan))
     samples, settings = (inputs.read(), settings) if plan is None else _open(plan, inputs, recipe)
     found = writing.check_output(out, samples.space.ndim, samples.files)
+    png, method = out.suffix.lower() == ".png", settings.get("method")
+    if plan is None and recipe.given().keys() <= {"precision"}:
+        settings["method"] = None  # so that the data choose
+    if stretch is None and png and samples.sky and isinstance(method, Regularised):
+        stretch = "asinh"
+    scale, beside = writing.stretch_for(out, samples, stretch), None
+    if samples.sky and method == "dirty":
+        beside = out.with_name(re.sub(r"(\.nii)?\.\w+$", r"-beam\g<0>", out.name))
+        writing.check_output(beside, samples.space.ndim, samples.files)
+        samples = _with_own_beam(samples, inputs.beam)
+
     values = io.reconstruct(samples, report=print, **physics.settings(), **settings)
-    io.write(out, values, samples)
-    graph = samples.space.ndim == 1 and out.suffix.lower() == ".png"
+    if samples.sky and samples.sky.beam:
+        print(f"peak: {values.real.max():.4g} Jy/beam")
+    io.write(out, values, samples, stretch)
+    if beside:
+        io.write(beside, io.reconstruct(samples, **settings | {"method": "beam"}), samples, stretch)
+        print(f"wrote {beside}: the dirty beam")
+    if png and samples.space.ndim > 1 and not stretch and scale == "linear" and _dark(values):
+        print("hint: the picture is nearly black; --stretch asinh or --stretch db shows more")
+    graph = samples.space.ndim == 1 and png
     kind = "magnitudes" if found.real and np.iscomplexobj(values) and not graph else values.dtype
     print(f"wrote {out}: {kind} of shape {values.shape}, in {time.perf_counter() - start:.1f} s")
+
+
+def _with_own_beam(samples: Samples, asked: str | None) -> Samples:
+    if asked == "auto":
+        return samples
+    if asked is not None:
+        checks.warn("a dirty image has a beam of its own, so --beam is not used")
+    fitted = responses.shaped(samples, Options(beam="auto"))
+    print(fitted.notes[-1])
+    return fitted
+
+
+def _dark(values: np.ndarray) -> bool:
+    """Whether hardly any pixel reaches a tenth of the brightest."""
+    sizes = np.abs(values)
+    return bool(0 < np.mean(sizes > 0.1 * sizes.max()) < 0.05)
 
 
 def _open(path: Path, inputs: Inputs, recipe: Recipe) -> tuple[Samples, dict[str, Any]]:

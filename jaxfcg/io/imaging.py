@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxfcg import planning
 from jaxfcg.core import checks
-from jaxfcg.io import coils, planned, reading, saved
+from jaxfcg.io import beams, coils, planned, reading, saved
 from jaxfcg.io.records import Samples
 from jaxfcg.io.targets import PathLike
 from jaxfcg.methods import Regularised
@@ -40,7 +40,9 @@ def reconstruct(
 
     Args:
         sources: Files, or what `read` returned. `write` takes the latter to place the pixels.
-        method: As for `jaxfcg.plan`.
+        method: As for `jaxfcg.plan`; or "dirty" for the weighted sum of the samples' waves, and
+            "beam" for that of a point. Left out, it is "dirty" for a radar's phase history, and
+            `Regularised()` with a `beam`. On visibilities, that chooses the sky's own prior.
         window: As for `jaxfcg.plan`.
         support: "disc" if the image vanishes outside the inscribed disc.
         dtype: Left out, float32 for images, and float64 in 1D if JAX allows it.
@@ -74,6 +76,8 @@ def reconstruct(
     paths = [source for source in sources if not isinstance(source, Samples)]
     if sources and isinstance(sources[0], Samples) and len(sources) == 1 and not options:
         samples = sources[0]
+        if isinstance(method, str) and samples.sky and not samples.sky.beam:
+            checks.warn('a dirty image is per beam; for `write` to say so, read with beam="auto"')
         if opened and not _covers(opened.plan.space, samples):
             raise ValueError(
                 f"the plan is on {opened.plan.space} and the samples on {samples.space}; give the "
@@ -90,6 +94,16 @@ def reconstruct(
             report(note)
     if (sense or combine == "rss") and "coil" not in samples.axes and "batch" in samples.axes:
         raise ValueError("--combine cannot tell which axis runs over coils; give --coil-axis")
+    if method is None and not opened:
+        method = beams.default_method(samples)
+    if isinstance(method, str):
+        if sense or window or support:
+            raise ValueError("a dirty image takes no --window, --support or --combine sense")
+        return _combined(beams.dirty(samples, method, dtype), samples, combine)
+    if not sense and (own := beams.for_sky(samples, opened.plan.method if opened else method)):
+        settings["dtype"] = opened.plan.dtype if opened else dtype
+        method, samples, opened = own, beams.guarded(samples), None
+    settings["method"] = method
     if sense:
         samples = coils.coils_last(samples)
         settings["model"] = None if opened else coils.model_for(samples, maps, keep_coils)
@@ -103,13 +117,21 @@ def reconstruct(
         sides = zip(made.space.shape, samples.space.shape, strict=True)
         middle: Any = (..., *(slice(n // 2 - m // 2, n // 2 - m // 2 + m) for n, m in sides))
         numbers = result.residual, result.steps, result.noise, result.ridge
-        results.append((np.asarray(result.values)[middle], *numbers))
+        whole = np.asarray(result.values)
+        if samples.sky and (samples.sky.beam or isinstance(made.method, Regularised)):
+            report(beams.flux(samples, whole[middle]))
+            whole = beams.restored(frame, made, whole)
+        results.append((whole[middle], *numbers))
     values, *reported = map(np.stack, zip(*results, strict=True))
     if not np.isfinite(values).all():
         raise ValueError(f"the result overflowed; rescale the data, or {checks.ENABLE_X64}")
     _summarise(made, samples, *reported, report=report)
 
     values = values.reshape((*samples.data.shape[: samples.separate], *values.shape[1:]))
+    return _combined(values, samples, combine)
+
+
+def _combined(values: np.ndarray, samples: Samples, combine: str) -> np.ndarray:
     values = values.real if samples.real else values
     if combine == "rss":
         values = np.abs(values)
@@ -127,6 +149,8 @@ def _solve(
     """
 
     def solved(plan: Plan) -> tuple[Plan, Result]:
+        if frame.sky and isinstance(plan.method, Regularised):
+            return plan, beams.solve(plan, frame)
         plan = coils.whitened(plan, frame.covariance)
         return plan, planning.solve(plan, frame.data)
 
@@ -155,7 +179,8 @@ def _summarise(
         report(f"coils: {', '.join(parts)}")
     taken = f", after {_span(steps, 'd')} steps" if steps.any() else ""
     if isinstance(plan.method, Regularised):
-        taken += f"; noise {_span(noises, '.3g')}, strength as a ridge {_span(ridges, '.2g')}"
+        taken += f"; noise {_span(noises, '.3g')}"
+        taken += f", strength as a ridge {_span(ridges, '.2g')}" * bool(ridges.any())
     report(f"{type(plan.method).__name__}: relative residual {_span(residuals, '.2g')}{taken}")
     if model is None and count > 1 and plan.space.ndim > 1 and coils.undersampled(plan):
         report(
@@ -181,6 +206,8 @@ def plan_for(
     model: Any = None,
 ) -> Plan:
     """Plan for samples that have one set of frequencies, on their domain if they have one."""
+    if isinstance(method, str):
+        raise ValueError(f"--method {method} makes no plan; it is for `jaxfcg reconstruct`")
     if samples.separate:
         raise ValueError(
             f"each {samples.axes[0]} has frequencies of its own, and this needs one set; save "

@@ -18,12 +18,14 @@ from jaxfcg.io.targets import PathLike
 from jaxfcg.io.units import conversion, length, ratio
 
 _SETTLED = ("shape", "fov", "bounds", "modes", "centre", "carrier", "sign", "real", "crop")
+_KEPT = ("weighting", "beam", "taper")  # with the plan; all but the first may be given anew
 _SAME = 1e-5  # of the largest value: what two exports in single precision may differ by
 
 
 def record(samples: Samples, options: Options) -> dict[str, Any]:
     """What `read_for` must know of how a plan's frequencies were read."""
     said = {"units": options.units, "crop": options.crop, "shape": samples.space.shape}
+    said |= {name: getattr(options, name) for name in _KEPT if getattr(options, name) is not None}
     return {**said, "unit": samples.unit, "real": samples.real}
 
 
@@ -37,7 +39,7 @@ def check_unsettled(given: list[str]) -> None:
 
 def read_for(opened: Opened, paths: Iterable[PathLike], options: Options) -> Samples:
     """Samples whose data have the plan's layout."""
-    check_unsettled([name for name in _SETTLED if getattr(options, name) is not None])
+    check_unsettled([name for name in (*_SETTLED, _KEPT[0]) if getattr(options, name) is not None])
     plan, reading, notes = opened.plan, opened.reading, list[str]()
     space: Any = plan.space
     if (kept := tuple(reading.get("shape", space.shape))) != space.shape:
@@ -48,6 +50,8 @@ def read_for(opened: Opened, paths: Iterable[PathLike], options: Options) -> Sam
     weights = None if plan.sample_weights is None else np.asarray(plan.sample_weights)[measured]
     units = options.units or reading.get("units")
     options = dataclasses.replace(options, shape=space.shape, units=units, real=real)
+    unsaid: Any = {name: reading.get(name) for name in _KEPT[1:] if getattr(options, name) is None}
+    options = dataclasses.replace(options, **unsaid)
     if options.calibration is None:
         options = dataclasses.replace(options, calibration=plan.model is not None)
 
@@ -60,7 +64,7 @@ def read_for(opened: Opened, paths: Iterable[PathLike], options: Options) -> Sam
     if not np.may_share_memory(found.freqs, known):
         scale, unit = conversion(found.unit(options), unit, space.shape, space.fov)
         _check_frequencies(found, scale, known, weights)
-    if found.weights is None or (options.weights or "").lower() == "none":
+    if found.weights is None or "weighting" in reading or (options.weights or "").lower() == "none":
         found.weights = weights
     else:
         found.weights = found.weights.reshape(known.shape[:-1])
@@ -79,6 +83,8 @@ def read_for(opened: Opened, paths: Iterable[PathLike], options: Options) -> Sam
 
 def _compare(found: Measurement, sign: int, space: Any, unit: str | None) -> None:
     """Warn of each setting of the file's own that the plan overrules."""
+    if found.distance:  # a phase history only suggests a grid
+        return
     size = ratio(found.length, unit) if found.length and unit else None
     for name, own, used in (
         ("sign", found.sign, [sign]),

@@ -9,7 +9,15 @@ import numpy as np
 
 from jaxfcg.io.formats import table, text, uvfits
 from jaxfcg.io.guards import FileError, plain
-from jaxfcg.io.interpret import acquisitions, parts, resolving, selection, tables, visibilities
+from jaxfcg.io.interpret import (
+    acquisitions,
+    apertures,
+    parts,
+    resolving,
+    selection,
+    tables,
+    visibilities,
+)
 from jaxfcg.io.records import Acquisitions, Measurement, Named, Options, Samples
 from jaxfcg.io.targets import PathLike
 
@@ -47,6 +55,9 @@ def read(*paths: PathLike, **options: Any) -> Samples:
         frame_axis: An axis of the frequencies that runs over separate problems.
         source: The name or number of the source to read, in a UVFITS file with several.
         calibration: Whether an ISMRMRD file's calibration lines count as data, for `Coils`.
+        weighting: "natural", "uniform" or "briggs:0.5", which the result's `weights` then hold.
+        beam: For the sky in janskys per beam: "auto", "1.5mas", or "2x1mas@-10" at an angle.
+        taper: How many decibels down to hold a point's sidelobes: see `jaxfcg.taper`.
     """
     return read_samples(paths, gather(options))
 
@@ -157,7 +168,10 @@ def measure(
         if options.weights is not None and item.weights is not None:
             item.weights = (item.weights > 0).astype(float)
         return item
-    arrays = [array for held in contents for array in arrays_in(held)]
+    files = [arrays_in(held) for held in contents]
+    if any(map(apertures.holds_history, files)) and options.freqs is options.data is None:
+        return apertures.measurement(files, options, notes)
+    arrays = [array for held in files for array in held]
     with np.errstate(all="ignore"):
         before = len(notes)
         try:

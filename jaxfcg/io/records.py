@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxfcg.io.guards import plain
 from jaxfcg.io.units import Frequency, required
+from jaxfcg.radio.beam import Beam
 from jaxfcg.spaces import Grid, Interval
 
 
@@ -35,6 +36,9 @@ class Options:
     frame_axis: int | None = None
     source: str | None = None
     calibration: bool | None = None
+    weighting: str | None = None
+    beam: Any = None
+    taper: float | None = None
 
 
 @dataclass(frozen=True)
@@ -65,13 +69,24 @@ class Named:
 
 @dataclass(frozen=True)
 class Sky:
-    """Where a telescope pointed, in degrees, as far as the file says."""
+    """Where a telescope pointed, in degrees, as far as the file says.
+
+    Attributes:
+        hertz: The weighted mean frequency.
+        date: When the observation began, as in 2006-06-15T20:53:05.
+        depth: The largest |w|, in wavelengths.
+        beam: In the unit of the space. With one, an image's values are per beam.
+    """
 
     centre: tuple[float, float] | None = None
     equinox: float | None = None
     target: str = ""
     janskys: bool = False
     frame: str = ""  # FITS's RADESYS, such as ICRS
+    hertz: float | None = None
+    date: str = ""
+    depth: float = 0.0
+    beam: Beam | None = None
 
 
 class Box(NamedTuple):
@@ -146,6 +161,7 @@ class Measurement:
     baselines: Sky | None = None  # the sky, if the frequencies are u and v and prove to be angular
     length: str | None = None
     extent: np.ndarray | None = None
+    distance: float | None = None
     pose: Pose | None = None
     real: bool = False
     covariance: np.ndarray | None = None
@@ -178,6 +194,7 @@ class Samples:
         domain: A wider grid of the same pixels, to solve on and crop, if the scan encodes one.
         pose: Where the image lies in the scanner, if the file says.
         covariance: Of the noise between coils, if the file has noise scans.
+        distance: From the antenna to the scene, in metres, for a radar's phase history.
     """
 
     freqs: np.ndarray = field(repr=False)
@@ -196,6 +213,7 @@ class Samples:
     domain: Grid | None = None
     pose: Pose | None = None
     covariance: np.ndarray | None = field(default=None, repr=False)
+    distance: float | None = None
 
     def frames(self) -> list["Samples"]:
         """One `Samples` for each set of frequencies, in row-major order."""
@@ -223,6 +241,8 @@ class Image:
     thickness: float | None = None
     sky: Sky | None = None
     pose: Pose | None = None
+    stretch: str = "linear"
+    ground: bool = False  # whether it is a map, with x to the right and y up
 
     @property
     def step(self) -> np.ndarray:

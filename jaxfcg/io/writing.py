@@ -3,13 +3,14 @@
 import os
 from collections.abc import Iterable
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from jax.typing import ArrayLike
 
 from jaxfcg.core import checks
-from jaxfcg.io.formats import table
+from jaxfcg.io.formats import png, table
 from jaxfcg.io.records import Image, Samples
 from jaxfcg.io.targets import PathLike, atomic, check_target
 from jaxfcg.spaces import Grid, Interval
@@ -25,7 +26,19 @@ def check_output(path: PathLike, ndim: int | None, inputs: Iterable[Path] = ()) 
     return found
 
 
-def write(path: PathLike, values: ArrayLike, like: Samples | Grid | Interval) -> None:
+def stretch_for(path: PathLike, like: Samples, stretch: str | None) -> str:
+    """The stretch that was asked for, if the file can take one, or else what suits the data."""
+    if stretch is None:
+        return "db" if like.distance else "asinh" if like.sky and like.sky.beam else "linear"
+    checks.choice("stretch", stretch, png.STRETCHES)
+    if stretch != "linear" and (Path(path).suffix.lower() != ".png" or like.space.ndim == 1):
+        raise ValueError("--stretch is for a .png of an image, and other files keep the values")
+    return stretch
+
+
+def write(
+    path: PathLike, values: ArrayLike, like: Samples | Grid | Interval, stretch: str | None = None
+) -> None:
     """Write reconstructed values, whole or not at all.
 
     Args:
@@ -35,6 +48,8 @@ def write(path: PathLike, values: ArrayLike, like: Samples | Grid | Interval) ->
         like: The space that `values` are on, or the `Samples` that they came from. The latter
             adds the unit of length, the names of the batch axes, a telescope's pointing and a
             patient's pose, and its files are never written over.
+        stretch: From values to a PNG's grey levels: "linear", "asinh" or "db". Left out, it is
+            decibels for a phase history, asinh for a sky with a beam, and otherwise linear.
     """
     if not isinstance(like, Samples | Grid | Interval):
         raise TypeError(f"like must be a Grid, an Interval or what read returned, got {like!r}")
@@ -53,6 +68,8 @@ def write(path: PathLike, values: ArrayLike, like: Samples | Grid | Interval) ->
     found = check_output(path, space.ndim, like.files)
     array = array.real if like.real and found.real else array
     image = Image(array, space, axes, like.unit, like.thickness, like.sky, like.pose)
+    stretch = stretch_for(path, like, stretch)
+    image = replace(image, stretch=stretch, ground=like.distance is not None)
     assert found.write is not None
     with ExitStack() as stack:
         first, *others = (stack.enter_context(atomic(part)) for part in found.parts(Path(path)))

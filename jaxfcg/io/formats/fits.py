@@ -40,7 +40,18 @@ def write(path: Path, image: Image) -> None:
         hdu.header["RADESYS"] = sky.frame
     if sky and sky.target:
         hdu.header["OBJECT"] = plain(sky.target, 60).encode("ascii", "replace").decode()
-    if sky and sky.janskys and radians:
+    if sky and sky.hertz:
+        hdu.header["RESTFRQ"] = hdu.header["FREQ"] = sky.hertz, "[Hz] weighted mean frequency"
+    if sky and sky.date:
+        hdu.header["DATE-OBS"] = sky.date
+        since = np.datetime64(sky.date) - np.datetime64("1858-11-17")
+        hdu.header["MJD-OBS"] = since / np.timedelta64(1, "D")
+    assumed = "" if sky and sky.janskys else "if the visibilities are in janskys"
+    if sky and sky.beam and radians:
+        hdu.header["BUNIT"] = "Jy/beam", assumed
+        hdu.header["BMAJ"], hdu.header["BMIN"] = np.degrees(radians * np.array(sky.beam[:2]))
+        hdu.header["BPA"] = sky.beam.angle
+    elif sky and radians:
         brightness = require("astropy.units", "fits").Unit(f"Jy/{image.unit}2")
-        hdu.header["BUNIT"] = brightness.to_string("fits")
+        hdu.header["BUNIT"] = brightness.to_string("fits"), assumed
     hdu.writeto(path)

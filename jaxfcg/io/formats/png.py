@@ -8,7 +8,11 @@ import numpy as np
 
 from jaxfcg.io.records import Image
 
+STRETCHES = ("linear", "asinh", "db")
+
 _MOST_CURVES = 8
+_DECIBELS = 50  # from white to black
+_SOFTEST = 1e-4  # of the peak: where asinh turns from linear to logarithmic, if not at the noise
 
 
 def write(path: Path, image: Image) -> None:
@@ -17,17 +21,29 @@ def write(path: Path, image: Image) -> None:
         return
     import PIL.Image
 
-    values = image.real().astype(float).reshape(-1, *image.space.shape)
-    low, high = min(values.min(), 0), values.max()
-    levels = np.rint(255 * (values - low) / (high - low or 1)).astype(np.uint8)
+    levels = grey(image.real(), image.stretch).reshape(-1, *image.space.shape)
     if image.space.ndim == 3:
         tiles = [tile for volume in levels for tile in _views(volume)]
         columns = 3
     else:
         # The sky is drawn with north up and east to the left.
         tiles = [tile.T[::-1, ::-1] if image.sky else tile for tile in levels]
+        tiles = [tile.T[::-1] if image.ground else tile for tile in tiles]
         columns = math.ceil(math.sqrt(len(tiles)))
     PIL.Image.fromarray(_mosaic(tiles, columns)).save(path, format="png")
+
+
+def grey(values: np.ndarray, stretch: str) -> np.ndarray:
+    """Real values as levels from 0 to 255."""
+    values = values.astype(float)
+    values = values / (np.abs(values).max() or 1)
+    if stretch == "db":
+        values = np.log10(np.maximum(np.abs(values) * 10 ** (_DECIBELS / 20), 1))
+    elif stretch == "asinh":
+        noise = 1.48 * np.median(np.abs(values - np.median(values)))
+        values = np.arcsinh(np.maximum(values / max(3 * noise, _SOFTEST), -1))
+    low, high = min(values.min(), 0), values.max()
+    return np.rint(255 * (values - low) / (high - low or 1)).astype(np.uint8)
 
 
 def graph(x: np.ndarray, values: np.ndarray, unit: str | None = None) -> Any:

@@ -35,7 +35,9 @@ def settle(
             unit = lengths("--fov", options.fov)[1]
         stated = units.frequency(found.units or "") or units.Frequency()
         if units.in_base(found.unit(options).named or stated.named or unit, "rad"):
-            sky = found.baselines
+            given = found.unit(options)
+            wavelengths = given.cycles / (units.in_base(given.named, "rad") or 1)
+            sky = replace(found.baselines, depth=found.baselines.depth * wavelengths)
     sign = first(options.sign, found.sign, -1 if sky is None else 1)
     if np.size(sign) != 1 or np.ravel(sign)[0] not in (1, -1):
         raise FileError(f"the sign must be -1 or +1, got {sign}; give it with --sign")

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxfcg.io import units
 from jaxfcg.io.guards import MAX_BYTES, FileError, plain
-from jaxfcg.io.interpret import conventions, geometry
+from jaxfcg.io.interpret import conventions, geometry, responses
 from jaxfcg.io.records import Measurement, Options, Samples
 from jaxfcg.spaces import Grid, Interval
 
@@ -49,7 +49,7 @@ def resolve(
             "GiB; choose a smaller --shape, or split the data"
         )
     metres = units.in_base(unit, "m")
-    return Samples(
+    samples = Samples(
         freqs[..., 0] if ndim == 1 and freqs.ndim == found.separate + 2 else freqs,
         data,
         space,
@@ -65,7 +65,10 @@ def resolve(
         domain=domain,
         pose=found.pose,
         covariance=found.covariance,
+        distance=found.distance,
     )
+    responses.check_width(samples)
+    return responses.shaped(samples, options)
 
 
 def _cropped(

@@ -23,6 +23,7 @@ from jaxfcg.io.records import Measurement, Named, Options, Sky
 
 _MAX_CANDIDATES = 64
 _PLANNED = "the plan's"
+_DEPTHS = ("w", "ww", "wcoord")
 
 
 def select(
@@ -90,7 +91,9 @@ def select(
             f"frequency that jaxfcg knows; give --units as {units.CHOICES}"
         )
     baselines = names.key(pattern.array.name) in ("uv", "uuvv", "ucoordvcoord")
-    sky = Sky(janskys=data is not None and data.unit.lower() == "jy")
+    w = [np.abs(a.values[np.isfinite(a.values)]) for a in unused if names.key(a.name) in _DEPTHS]
+    depth = float(w[0].max(initial=0)) if w else 0.0
+    sky = Sky(janskys=data is not None and data.unit.lower() == "jy", depth=depth)
     found = Measurement(
         np.moveaxis(pattern.freqs, frames, first),
         np.moveaxis(fitted.values, [len(fitted.axes) + i for i in frames], first),

@@ -1,5 +1,7 @@
 """From an interferometer's rows to one source's total intensity, without what is flagged."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jaxfcg.io.formats.uvfits import Visibilities
@@ -34,7 +36,8 @@ def measurement(held: Visibilities, options: Options, notes: list[str]) -> Measu
         gain = 2 if held.summed and hands != (1,) else 1
         hertz, setups = _setups(held)
 
-        channels, count = hertz.shape[1], 0
+        channels, count, moment, depth = hertz.shape[1], 0, 0.0, 0.0
+        w = np.abs(held.parameters.get("WW", 0 * u))
         size = len(rows) * channels
         freqs, data, weights = np.empty((size, 2)), np.empty(size, complex), np.empty(size)
         for block in np.array_split(rows, size // _BLOCK + 1):
@@ -46,6 +49,8 @@ def measurement(held: Visibilities, options: Options, notes: list[str]) -> Measu
             for axis, seconds in enumerate((u, v)):
                 freqs[place, axis] = (seconds[block, None, None] * scale)[kept]
             data[place], weights[place] = gain * value[kept], weight[kept] / gain**2
+            moment += weights[place] @ scale[kept]
+            depth = np.max(w[block, None, None] * scale, where=kept, initial=depth)
     if not count:
         raise FileError("has no visibility with a positive weight; check its flags")
     notes.append(
@@ -54,8 +59,18 @@ def measurement(held: Visibilities, options: Options, notes: list[str]) -> Measu
         f"{' (summed, as POLCONV says)' if gain > 1 else ''}, with the file's weights; left out "
         f"{chosen.sum() * channels - count:,} flagged or autocorrelated"
     )
+    began = held.parameters["DATE"][rows].min() if "DATE" in held.parameters else 0
+    mean = float(moment / weights[:count].sum())
+    sky = replace(sky, hertz=mean, date=_date(began) or _date(held.day), depth=float(depth))
     arrays = freqs[:count], data[:count], weights[:count]
     return Measurement(*arrays, units="wavelengths", sign=1, sky=sky)
+
+
+def _date(julian: float | None) -> str:
+    """A Julian date in ISO's form, if it is a likely one."""
+    if julian is None or not 2.4e6 < julian < 2.6e6:
+        return ""
+    return str(np.datetime64(round((julian - 2_440_587.5) * 86_400), "s"))
 
 
 def _source(held: Visibilities, option: str | None) -> tuple[np.ndarray, Sky, float | None]:

@@ -1,0 +1,103 @@
+"""The figures in docs/radio.md: M87, and simulated skies beside Högbom's CLEAN.
+
+`--m87` names the MOJAVE file. The simulated skies lie on 96² pixels of one arcsecond.
+"""
+
+import argparse
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import jaxfcg as fcg
+
+SIZE, ARCSEC = 96, np.radians(1 / 3600)
+# Gaussians: janskys, east, north, and the standard deviation. Then the noise in a visibility.
+SKIES = {
+    "double": ([(1, 0.3, -0.4, 0), (0.6, 4.1, 2.2, 0)], 0.01),
+    "faint companions": ([(5, -20.5, 17.3, 0), (0.01, 9.2, -3, 0), (0.02, 30, 25.6, 0)], 0.01),
+    "jet": ([(1, 0, 0, 0), *[(0.3 / i, -5 * i, 2 * i, 0.7 * i) for i in range(1, 6)]], 0.02),
+    "extended": ([(2, 5, -3, 7), (1, -12, 10, 4), (0.1, 20, 20, 0)], 0.02),
+    "noisy": ([(0.3, 10.4, 7, 0), (0.3, -6, -9, 2)], 0.5),
+}
+
+
+def baselines(antennas: int, hours: float, times: int) -> np.ndarray:
+    """In cycles per arcsecond, of a random array that is denser towards its middle."""
+    rng = np.random.default_rng(antennas)
+    sites = rng.random(antennas) ** 1.5 * np.exp(2j * np.pi * rng.random(antennas))
+    pairs = np.subtract.outer(sites, sites)[np.triu_indices(antennas, 1)]
+    tracks = np.outer(pairs, np.exp(1j * np.pi * np.linspace(0, hours, times) / 12)).ravel()
+    return np.c_[tracks.real, 0.7 * tracks.imag] * 0.25 / abs(tracks).max()
+
+
+def observe(path: str, uv: np.ndarray, sources: list, noise: float) -> Path:
+    """Save the visibilities, by their closed form."""
+    vis = noise * np.random.default_rng(0).normal(size=(len(uv), 2)) @ [1, 1j]
+    for flux, east, north, width in sources:
+        blur = np.exp(-2 * (np.pi * width) ** 2 * (uv**2).sum(1))
+        vis = vis + flux * blur * np.exp(2j * np.pi * uv @ [east, north])
+    np.savez(path, u=uv[:, 0] / ARCSEC, v=uv[:, 1] / ARCSEC, vis=vis)
+    return Path(path)
+
+
+def seen(sources: list, beam: float, size: int = SIZE) -> np.ndarray:
+    """The sky in janskys per round beam."""
+    x, y = np.ix_(*[np.arange(size) - size // 2] * 2)
+    own = beam**2 / np.log(256)
+    return sum(
+        flux * own / (own + s**2) * np.exp(-((x - e) ** 2 + (y - n) ** 2) / 2 / (own + s**2))
+        for flux, e, n, s in sources
+    )
+
+
+def clean(path: Path, beam: float) -> tuple[np.ndarray, float]:
+    """Högbom's, with a gain of 0.1, down to three times the residual's noise; and its flux."""
+    left = fcg.io.reconstruct(path, method="dirty", shape=SIZE, fov=f"{SIZE}arcsec").astype(float)
+    dirty = fcg.io.reconstruct(path, method="beam", shape=2 * SIZE, fov=f"{2 * SIZE}arcsec")
+    found = np.zeros_like(left)
+    for step in range(10_000):
+        i, j = np.unravel_index(abs(left).argmax(), left.shape)
+        if step % 20 == 0 and abs(left[i, j]) < 3 * 1.48 * np.median(abs(left)):
+            break
+        found[i, j] += (flux := 0.1 * left[i, j])
+        left -= flux * dirty[SIZE - i : 2 * SIZE - i, SIZE - j : 2 * SIZE - j]
+    points = [(found[i, j], i - SIZE // 2, j - SIZE // 2, 0) for i, j in np.argwhere(found)]
+    return seen(points, beam) + left, found.sum()
+
+
+def restore(path: Path, **options: object) -> tuple[np.ndarray, float]:
+    """The image, and the flux that is reported with it."""
+    lines = []
+    image = fcg.io.reconstruct(path, report=lines.append, **options)
+    return image, next(float(line.split()[-2]) for line in lines if line.startswith("flux"))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--m87", type=Path)
+    if m87 := parser.parse_args().m87:
+        start = time.perf_counter()
+        image, flux = restore(m87, shape=256, fov="51.2mas", beam="1.5mas")
+        print(
+            f"M87: peak {image.max():.3f} Jy/beam, flux {flux:.3f} Jy, dynamic range "
+            f"{image.max() / np.sqrt(np.mean(image[-66:] ** 2)):.0f}, in "
+            f"{time.perf_counter() - start:.1f} s"
+        )
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        for array in (8, 8, 60), (20, 2, 12):
+            for name, (sources, noise) in SKIES.items():
+                path = observe(f"{folder}/sky.npz", baselines(*array), sources, noise)
+                truth, total = seen(sources, 4), sum(source[0] for source in sources)
+                ours = restore(path, shape=SIZE, fov=f"{SIZE}arcsec", beam="4arcsec")
+                figures = [
+                    f"flux {flux / total - 1:+.1%}, error {np.std(image - truth) / truth.max():.1e}"
+                    for image, flux in (ours, clean(path, 4))
+                ]
+                print(f"{array[0]} antennas, {name}: {figures[0]}; CLEAN {figures[1]}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""What radio interferometry adds: weightings, beams, and a fit that suits the sky."""

@@ -1,0 +1,119 @@
+"""`Regularised` for a sky that is dark but for islands of emission.
+
+    minimise Σ_j W_j |(Ax − y)_j|²/2 + Σ_p t_p (x_p⁺ + κ x_p⁻),    t = k σ / (1 + (b / εσ)²)
+
+x is each pixel's flux, σ the dirty image's noise and b the model so far, blurred by the beam. So a
+new source must reach kσ, and bright ones keep their flux. Negative pixels are dear but allowed: a
+source between pixels needs them. The steps are `Regularised`'s, but a sky's dynamic range may be
+ten or a million, so the primal and dual step sizes are balanced as they go (Applegate and others).
+"""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxfcg.core import loops
+from jaxfcg.core.runtime import times
+from jaxfcg.fourier import Operator
+from jaxfcg.methods import Estimate, Regularised, Solver, density_weights
+from jaxfcg.solvers.scaling import magnitude, squares
+from jaxfcg.spaces import Problem
+
+_THRESHOLD, _BRIGHT, _NEGATIVE = 2.5, 8.0, 100.0  # k, ε and κ
+_DESCENT = 0.05  # σ is at least this share of the residual's peak, so bright sources come first
+_STEPS, _ROUND = 500, 10  # in all, and between updates of t and of the balance
+_TINY = 1e-30
+
+
+class RegularisedSky(Regularised):
+    """What `Regularised` with no prior stands for, on visibilities."""
+
+    def prepare(self, problem: Problem, operator: Operator) -> Solver:
+        return _Solver(operator, density_weights(problem), problem, self)
+
+    @property
+    def spreads(self) -> bool:
+        return False
+
+
+class _State(NamedTuple):
+    x: Array
+    dual: Array
+    samples: Array  # Ax
+    ahead: Array  # A(2x − x before)
+
+
+class _Solver(Solver):
+    problem: Problem
+    method: Regularised
+
+    def __call__(self, y: Array) -> Estimate:
+        scale, problem, method = magnitude(y), self.problem, self.method
+        y, trust = times(y, 1 / scale), problem.inverse_variances
+        w, sizes, beam = trust / trust.sum(), self._dual_sizes(), self._beam()
+        variances = 1 / jnp.where(problem.unflagged, w, 1)
+        rounds = math.ceil((method.steps or _STEPS) / _ROUND)
+
+        def noise(state: _State) -> Array:
+            if method.noise is not None:
+                return jnp.asarray(method.noise / scale, w.dtype) * trust.sum() ** -0.5
+            return jnp.sqrt(jnp.sum(w**2 * squares(y - state.samples)) + _TINY)
+
+        def one_round(_: Array, carry: tuple[_State, Array]) -> tuple[_State, Array]:
+            old, tau = carry
+            peak = self._adjoint(times(y - old.samples, w)).max()
+            sigma = jnp.maximum(jnp.maximum(noise(old), _DESCENT * peak), _TINY**0.5)
+            bright = jnp.fft.irfft2(jnp.fft.rfft2(old.x) * beam, old.x.shape) / (_BRIGHT * sigma)
+            cut = tau * jnp.asarray(method.strength, w.dtype) * _THRESHOLD * sigma
+            cut = cut / (1 + jnp.maximum(bright, 0) ** 2)
+
+            def step(_: Array, state: _State) -> _State:
+                dual = state.dual + times(state.ahead - y, sizes / tau)
+                dual = times(dual, 1 / (1 + sizes / tau * variances))
+                x = state.x - tau * self._adjoint(dual)
+                x = x - jnp.clip(x, -_NEGATIVE * cut, cut)
+                samples = self._forward(x)
+                return _State(x, dual, samples, 2 * samples - state.samples)
+
+            new = loops.fori_loop(0, _ROUND, step, old)
+            primal = jnp.sum((new.x - old.x) ** 2)
+            dual = jnp.sum(squares(new.dual - old.dual) / jnp.where(sizes > 0, sizes, 1))
+            even = jnp.where((primal > 0) & (dual > 0), jnp.sqrt(primal / dual), tau)
+            return new, tau * (even / tau) ** 0.3
+
+        start = _State(jnp.zeros(problem.space.shape, w.dtype), *[jnp.zeros_like(y)] * 3)
+        end, _ = loops.fori_loop(0, rounds, one_round, (start, sizes.sum()))
+        z = (end.x * scale * math.sqrt(end.x.size)).astype(y.dtype)
+        sigma = noise(end) * scale * trust.sum() ** 0.5
+        return self.estimate(z, rounds * _ROUND)._replace(noise=sigma)
+
+    def _forward(self, x: Array) -> Array:
+        return self.operator.forward(
+            (x * math.sqrt(x.size)).astype(jnp.result_type(x, np.complex64))
+        )
+
+    def _adjoint(self, y: Array) -> Array:
+        z = self.operator.adjoint(y).real
+        return z * math.sqrt(z.size)
+
+    def _dual_sizes(self) -> Array:
+        """The density weights, divided by the gain that power iteration finds."""
+        sizes = jnp.abs(self.weights)
+
+        def amplified(_: Array, x: Array) -> Array:
+            return self._adjoint(times(self._forward(x / jnp.sqrt(jnp.sum(x**2))), sizes))
+
+        x = np.random.default_rng(0).normal(size=self.problem.space.shape).astype(sizes.dtype)
+        x = loops.fori_loop(0, 12, amplified, jnp.asarray(x))
+        return sizes / (1.15 * jnp.sqrt(jnp.sum(x**2)))
+
+    def _beam(self) -> Array:
+        """The transform of the Gaussian that has the dirty beam's curvature at its peak."""
+        u, trust = self.problem.freqs, self.problem.inverse_variances
+        spread = (u * trust[:, None]).T @ u / trust.sum()
+        axes = [np.fft.fftfreq(n).astype(u.dtype) for n in self.problem.space.shape]
+        s = jnp.stack(jnp.meshgrid(*axes, indexing="ij"), axis=-1)
+        return jnp.fft.rfft2(jnp.exp(-2 * np.pi**2 * jnp.sum(s @ spread * s, axis=-1)))

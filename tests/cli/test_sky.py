@@ -1,0 +1,111 @@
+"""Dirty and restored images of the sky, against direct sums and closed forms."""
+
+import runpy
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from places import DATA, EXPERIMENTS
+from test_commands import image, in_an_empty_folder, run  # noqa: F401
+
+import jaxfcg as fcg
+from jaxfcg.radio.beam import Beam
+from jaxfcg.radio.weighting import weighted
+
+SKY = runpy.run_path(str(EXPERIMENTS / "fields/sky.py"))
+UV, GRID = SKY["baselines"](8, 8, 30), "--shape 32 --fov 32arcsec"
+SOURCES = [(1, 3.3, -5.6, 0), (0.5, -6, 4, 2), (0.02, 10, 9, 0)]
+M87 = "data/vlba_m87/mojave.uvfits"
+
+
+def test_the_dirty_image_and_beam_are_direct_sums():
+    with np.load(SKY["observe"]("a.npz", UV, SOURCES, 0.1)) as file:
+        arrays = dict(file, weights=1.0 + np.arange(len(UV)) % 3)
+    np.savez("a.npz", **arrays)
+    waves = np.exp(-2j * np.pi * fcg.Grid((32, 32), 32).points @ UV.T)
+    waves *= arrays["weights"] / arrays["weights"].sum()
+    assert_allclose(image("a.npz --method dirty", GRID), (waves @ arrays["vis"]).real, atol=2e-4)
+    assert_allclose(np.load("image-beam.npy"), waves.sum(-1).real, atol=2e-4)
+
+
+def test_briggs_lies_between_uniform_and_natural():
+    cycles, w = np.array([[0, 0], [0.2, 0.1], [0.3, 0], [5, 1]]), np.array([1, 2, 1, 2.0])
+    uniform = [0.25, 0.5, 0.25, 1]
+    assert_allclose(weighted(cycles, w, "uniform"), uniform)
+    assert_allclose(weighted(cycles, w, "briggs:0"), w / (1 + 7.5 * np.array([4, 4, 4, 2])))
+    assert_allclose(weighted(cycles, w, "briggs:3"), w, rtol=1e-3)
+    assert_allclose((low := weighted(cycles, w, "briggs:-2")) / low[-1], uniform, rtol=1e-4)
+
+
+def test_a_gaussian_beam_is_fitted():
+    east, north = np.meshgrid(*[np.linspace(-1.5, 1.5, 61)] * 2)
+    along, across = east * 0.5 + north * 0.75**0.5, east * 0.75**0.5 - north * 0.5
+    weights = np.exp(-(np.pi**2) * ((3 * along) ** 2 + (2 * across) ** 2) / np.log(16))
+    assert_allclose(Beam.fitted(np.c_[east.ravel(), north.ravel()], weights.ravel()), [3, 2, 30])
+
+
+def test_noise_is_a_fault_only_if_nothing_stands_out(capsys):
+    for flux, warned in (0.5, False), (0, True):
+        found = image(SKY["observe"]("a.npz", UV, [(flux, 3, 2, 0)], 1), "--beam auto", GRID)
+        assert found[19, 18] == pytest.approx(flux, abs=0.1)
+        assert ("explains little" in capsys.readouterr().err) == warned
+
+
+def test_a_plan_keeps_its_weighting():
+    SKY["observe"]("a.npz", UV, SOURCES, 0.005)
+    words = "--weighting briggs:-1 --beam auto", GRID
+    assert run("plan a.npz -o a.plan", *words) == 0
+    assert_allclose(image("a.npz --plan a.plan"), image("a.npz", *words), atol=1e-5)
+
+
+def test_the_w_term_is_sized():
+    rows = np.c_[UV * 100, np.full(len(UV), -2.0), np.ones((len(UV), 2))]
+    np.savetxt("a.csv", rows, delimiter=",", header="u(klambda),v(klambda),w(klambda),re,im")
+    phase = 2 * np.pi * 2000 * (1 - np.sqrt(1 - 2 * np.radians(0.5) ** 2))
+    with pytest.warns(fcg.SamplingWarning, match=f"w-term.* {phase:.3g} radians"):
+        fcg.io.read("a.csv", fov="1deg", shape=1024)
+    fcg.io.read("a.csv", fov="0.3deg", shape=1024)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--beam wide", "--beam must be"),
+        ("--beam 1x2arcsec", "--beam must be"),
+        ("--beam 4deg", "check its unit"),
+        ("--method dirty --weighting robust", "natural, uniform or briggs"),
+        ("--method dirty --steps 3", "--steps does not apply"),
+    ],
+)
+def test_a_wrong_option_is_named(words, message, capsys):
+    assert run("reconstruct", SKY["observe"]("a.npz", UV, SOURCES, 0), GRID, words, "-o a.npy") == 1
+    assert message in capsys.readouterr().err
+
+
+def test_fits_carries_the_beam_frequency_and_date():
+    fits, wcs, units = (pytest.importorskip(f"astropy.{n}") for n in ("io.fits", "wcs", "units"))
+    path = DATA / "pyuvdata.uvfits"
+    scan = fcg.io.read(path, shape=64, fov="64arcsec", beam="6x3arcsec@20")
+    fcg.io.write("a.fits", np.ones((64, 64)), scan)
+    with fits.open("a.fits") as written, fits.open(path) as read:
+        written.verify("exception")
+        header, began = written[0].header, read[0].data.par("DATE").min()
+    assert header["RESTFRQ"] == 1.25e9
+    assert wcs.WCS(header).has_celestial
+    assert units.Unit(header["BUNIT"], format="fits") == units.Jy / units.beam
+    assert_allclose([header[key] for key in ("BMAJ", "BMIN", "BPA")], [6 / 3600, 3 / 3600, 20])
+    assert header["MJD-OBS"] == pytest.approx(began - 2_400_000.5, abs=1e-5)
+
+
+def test_m87s_dirty_peak(shared):
+    pytest.importorskip("astropy")
+    dirty = image(shared / M87, "--shape 256 --fov 51.2mas --method dirty")
+    assert dirty.max() == pytest.approx(1.527, abs=5e-4)
+
+
+@pytest.mark.exhaustive
+def test_m87s_jet(shared):
+    pytest.importorskip("astropy")
+    jet, flux = SKY["restore"](shared / M87, shape=256, fov="51.2mas", beam="1.5mas")
+    assert flux == pytest.approx(2.73, rel=0.05)
+    assert jet.max() > 2000 * np.sqrt(np.mean(jet[-66:] ** 2))
