@@ -139,23 +139,35 @@ class _Solver(Solver):
         if self.still is not None:  # to which motion is noise, so it must find its own
             stepped = stepped.replace(models=self.still._estimate(y, scale, None)[0].models)
         operator, y, restore = stepped.conditioned(problem, y, self.weights)
-        known = sigma is not None
+        known, exact = sigma is not None, jnp.asarray(True)
         if not known:
             sigma, exact = noise.from_redundancy(problem, stepped.plain, y, self.weights)
-        task = self._task(operator, y, scale, sigma)
-        if y.size > y.shape[-1] and stepped.pending:
+        task, several = self._task(operator, y, scale, sigma), y.size > y.shape[-1]
+        if several and stepped.pending:
             refines = tuple(model.pending for model in stepped.models)
-            end = primal_dual.run(task.replace(prior=Wavelet(), refines=refines))
-            operator = operator.replace(models=end.models)
-        elif y.size == y.shape[-1] and not known:
-            # With one channel and no sample to spare, only the prior can tell noise from signal.
-            end = primal_dual.run(task.replace(noise=0 * sigma, steps=jnp.where(exact, 0, _PILOT)))
-            covered = jnp.minimum(self.weights.sum() / end.z.size, 1)
-            image = operator.basis.values(end.z) * math.prod(self.series.shape) ** -0.5
-            image = times(image, jnp.sqrt(end.first_gain))
-            bound = noise.from_image(image, problem.space.ndim, covered)
-            sigma = jnp.where(exact, sigma, jnp.minimum(sigma, bound))
-        return restore(operator), sigma
+            task = task.replace(prior=Wavelet(), refines=refines)
+        elif known:
+            return restore(operator), sigma
+        else:
+            task = task.replace(steps=jnp.where(exact, 0, _PILOT))
+        if not several:
+            return restore(operator), jnp.where(exact, sigma, self._noise_in_image(task))
+
+        end = primal_dual.run(task.replace(least_noise=jnp.where(exact, sigma, 0)))
+        if end.models is None:
+            return restore(operator), end.noise
+        # What estimated maps cannot explain does the harm of noise.
+        misfit = noise.from_residual(end.samples - y, self.weights, task.variances)
+        sigma = sigma if known else jnp.maximum(end.noise, misfit)
+        return restore(operator.replace(models=end.models)), sigma
+
+    def _noise_in_image(self, task: Task) -> Array:
+        """With one channel and no sample to spare, only the prior can tell noise from signal."""
+        end = primal_dual.run(task.replace(noise=0 * task.noise))
+        covered = jnp.minimum(self.weights.sum() / end.z.size, 1)
+        image = task.operator.basis.values(end.z) * math.prod(self.series.shape) ** -0.5
+        image = times(image, jnp.sqrt(end.first_gain))
+        return jnp.minimum(task.noise, noise.from_image(image, self.problem.space.ndim, covered))
 
 
 def _within_reach(problem: Problem, z: Array) -> Array:

@@ -57,6 +57,18 @@ def from_redundancy(
     return jnp.sqrt(variance), left(residuals)[1] > _REDUNDANT * whole
 
 
+def from_residual(
+    residual: Complex[Array, "... M"], weights: Float[Array, " M"], variances: Float[Array, " M"]
+) -> Float[Array, ""]:
+    """σ, from what a fit leaves: noise, and what the model cannot explain.
+
+    The latter gathers at the centre, so this is a mean of magnitudes over k-space's area.
+    """
+    sizes = jnp.sqrt(squares(residual).reshape(-1, len(weights)) / variances[None]) @ weights
+    live = jnp.maximum(jnp.sum(sizes > _DEAD**0.5 * sizes.max()), 1).astype(sizes.dtype)
+    return sizes.sum() / (live * weights.sum()) * (2 / np.pi**0.5)
+
+
 def from_image(image: Array, ndim: int, covered: Float[Array, ""]) -> Float[Array, ""]:
     """σ, from the median of the finest detail in an image that fits the data exactly.
 

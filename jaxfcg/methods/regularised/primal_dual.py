@@ -17,6 +17,7 @@ from jaxtyping import Array, Complex, Float
 from jaxfcg.core import loops, progress
 from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.core.runtime import times
+from jaxfcg.methods.regularised.noise import from_residual
 from jaxfcg.models import Model
 from jaxfcg.models.operator import Modelled
 from jaxfcg.priors import Prior
@@ -40,6 +41,7 @@ class Task(Pytree):
         unit: What the values must be multiplied by to be in the result's units.
         steps: How many to take, if the iteration is not to decide. At most `most`.
         refines: Which of the operator's models to improve at each step.
+        least_noise: If given, `noise` is only a bound. σ follows the residual, down to this.
     """
 
     operator: Modelled
@@ -53,6 +55,7 @@ class Task(Pytree):
     steps: Array | int | None
     most: int = static()
     refines: tuple[bool, ...] = static(default=())
+    least_noise: Float[Array, ""] | None = None
 
 
 class State(NamedTuple):
@@ -65,6 +68,7 @@ class State(NamedTuple):
     models: tuple[Model, ...] | None  # if they are being refined
     first_gain: Array
     gain: Array
+    noise: Array
     damping: Array  # λ/s
     steps: Array
     going: Array
@@ -75,7 +79,7 @@ def run(task: Task) -> State:
     z, zeros, one = task.operator.zeros(task.y), jnp.zeros_like(task.y), jnp.ones_like(task.unit)
     models = task.operator.models if any(task.refines) else None
     going = jnp.asarray(True if task.steps is None else task.steps > 0)
-    start = State(z, zeros, zeros, zeros, models, one, one, one, jnp.int32(-1), going)
+    start = State(z, zeros, zeros, zeros, models, one, one, task.noise, one, jnp.int32(-1), going)
     long = z.size * math.prod(task.y.shape[:-1]) >= _LONG
     label = "calibrating" if models else "solving"
     watch = partial(_show, label, task.most) if long and progress.wanted() else None
@@ -91,9 +95,9 @@ def _step(task: Task, old: State) -> State:
     steps, first = old.steps + 1, old.steps < 0
     energy = inner(old.z, old.z) + _TINY
     detail = _DETAIL + _AT_FIRST * _FADING ** steps.astype(energy.dtype)
-    variance = task.noise**2 / old.first_gain
+    variance = old.noise**2 / old.first_gain
     square = jnp.where(first, 1, detail**2 * energy / old.z.size + _NOISE**2 * variance + _TINY)
-    damping = jnp.where(first, 0, task.strength * task.noise**2 / square)
+    damping = jnp.where(first, 0, task.strength * old.noise**2 / square)
 
     sizes = task.weights / old.gain
     dual = times(
@@ -126,7 +130,12 @@ def _step(task: Task, old: State) -> State:
         going = steps < task.steps
     first_gain = jnp.where(first, gain, old.first_gain)
     ahead = 2 * samples - old.samples
-    return State(z, dual, samples, ahead, models, first_gain, gain, damping, steps, going)
+    noise = old.noise
+    if task.least_noise is not None:
+        fitted = min(z.size / task.y.size, 1) / 2  # about this share of the noise is in the image
+        left = from_residual(samples - task.y, task.weights, task.variances) / (1 - fitted) ** 0.5
+        noise = jnp.clip(left, task.least_noise, task.noise)
+    return State(z, dual, samples, ahead, models, first_gain, gain, noise, damping, steps, going)
 
 
 def _prox(task: Task, z: Array, s: Array) -> Array:
