@@ -57,19 +57,13 @@ class Fit:
     def __init__(self, samples: Samples, model: Model) -> None:
         self.samples, self.model = samples, model
         self._parts = 1 if model.real else 2  # real numbers in each row
-        freqs, at = samples.freqs, np.r_[-0.5, model.breaks[model.jumps]]
-        self._steps = len(at)
+        freqs, self._steps = samples.freqs, 1 + int(model.jumps.sum())
         self._orders, self._modes = self._sizes()
         floor = np.log(self.noise) + _NEGLIGIBLE
         self._tone_freqs, self._tone_power = prior.tone_modes(model.tones, floor)
         self._log_variance = self._log_variances(model.scales)
         self._tone_columns = basis.modes(freqs, self._tone_freqs)
-        columns = [
-            basis.steps(freqs, at),
-            basis.ramps(freqs, model.knots, self._orders),
-            self._tone_columns,
-            samples.modes(self._modes),
-        ]
+        columns = [*self._pieces(freqs), self._tone_columns, samples.modes(self._modes)]
         terms = sum(block.shape[1] for block in columns)
         deviation = np.exp(self._log_variance / 2)
         self._noise, self._size = deviation[: len(freqs)], deviation[-terms:]
@@ -149,6 +143,26 @@ class Fit:
         heights[self.model.jumps] = np.sqrt(fixed / self._parts + carried.sum(axis=1))
         return np.linalg.norm(self._shift_root, axis=1), heights
 
+    def sensitivities(self) -> np.ndarray:
+        """The w for which Re Σ_j w̄_j δ_j is a Gauss-Newton step's answer to a change δ of the data.
+
+        Its shape is (breaks, 3, samples): for the place, and for the two parts of the height.
+        """
+        places = np.linalg.pinv(self._split(self._qr.project(self._motion))).T
+        places = places if self.model.real else self._join(places) * 2**0.5
+        picks = np.zeros((len(self._size), len(self.heights)))
+        picks[np.arange(1, self._steps), self.model.jumps] = self._size[1 : self._steps]
+        fixed = self._qr.solve_adjoint(picks)
+        carried = self._motion.T @ fixed.conj()  # what the heights lose as the breaks move
+        imaginary = 0 * fixed if self.model.real else 1j * fixed - places @ carried.imag
+        rows = np.stack([places, fixed - places @ carried.real, imaginary], axis=-1)
+        return self._by_sample(rows).transpose(1, 2, 0) * (2 / self._parts / self._noise)
+
+    def transform(self, freqs: np.ndarray) -> np.ndarray:
+        """The fitted function's samples at any frequencies."""
+        modes = basis.modes(freqs, np.r_[self._tone_freqs, basis.mode_freqs(self._modes)])
+        return np.hstack([*self._pieces(freqs), modes]) @ self.coefficients
+
     def cost_of_moving(self, k: int, offsets: np.ndarray) -> np.ndarray:
         """The cost with break k moved by each offset, up to a constant, once the terms adapt."""
         freqs, at = self.samples.freqs, self.model.breaks[k] + np.r_[0, offsets]
@@ -214,6 +228,11 @@ class Fit:
     @cached_property
     def _series(self) -> list[np.ndarray]:
         return np.split(self.coefficients[self._steps :], np.cumsum(self._orders))[:-1]
+
+    def _pieces(self, freqs: np.ndarray) -> list[np.ndarray]:
+        """The columns of the steps and of the ramps."""
+        at = np.r_[-0.5, self.model.breaks[self.model.jumps]]
+        return [basis.steps(freqs, at), basis.ramps(freqs, self.model.knots, self._orders)]
 
     def _sizes(self) -> tuple[np.ndarray, int]:
         """How many ramps each piece needs, and how many modes."""

@@ -39,8 +39,8 @@ def on_host(function: Callable[..., Any], inputs: tuple, template: Callable[[], 
     @call.defjvp
     def no_derivative(primals: Any, tangents: Any) -> Any:
         raise TypeError(
-            "the search for jumps has no derivative; pass it jax.lax.stop_gradient of its inputs, "
-            "or differentiate jump_function instead"
+            "the search for jumps has no derivative here: only locate has one, and only a first; "
+            "pass jax.lax.stop_gradient of the inputs, or differentiate jump_function instead"
         )
 
     return call(*inputs)

@@ -19,6 +19,12 @@ class Householder:
         inside = self._turn(columns, self._adjoint)[: self._rank]
         return scipy.linalg.solve_triangular(self.r, inside, check_finite=False)
 
+    def solve_adjoint(self, sums: np.ndarray) -> np.ndarray:
+        """(A†)*·sums, where `sums` has a row for each column of A."""
+        root = scipy.linalg.solve_triangular(self.r, sums, trans="C", check_finite=False)
+        padded = np.pad(root, [(0, len(self._matrix) - self._rank), (0, 0)])
+        return self._turn(padded.astype(self._matrix.dtype), "N")
+
     def project(self, columns: np.ndarray) -> np.ndarray:
         """The part of `columns` that is orthogonal to A's."""
         turned = self._turn(columns, self._adjoint)

@@ -5,16 +5,19 @@ double precision. Under `jit` and `vmap` it is reached through a callback, one i
 """
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax.custom_derivatives import SymbolicZero
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float, Int
 
 from jaxfcg.core import checks
 from jaxfcg.core.pytree import Pytree
-from jaxfcg.edges import pruning, samples, search
+from jaxfcg.edges import derivatives, pruning, samples, search
 from jaxfcg.edges.fitting import Fit
 from jaxfcg.edges.host import on_host
 from jaxfcg.inputs import coordinates
@@ -58,6 +61,10 @@ def locate(
     The function may be complex, may have kinks, and need not vanish at the interval's ends, which
     are not reported. The noise, taken to be independent between samples, is estimated.
 
+    Locations and heights have first derivatives in `data` and `freqs`: those of the final fit, with
+    what the search chose held fixed: the number of jumps, the levels of noise and smoothness, and
+    whether the function is real.
+
     Args:
         freqs: Shape (M,) or (*samples, 1), in cycles per unit of length, in any order.
         data: Shape (*batch, *samples).
@@ -79,16 +86,42 @@ def locate(
     task, inputs = _pose(freqs, data, space, sign, sample_weights)
     slots = None if capacity is None else checks.count("capacity", capacity)
 
-    def run(*inputs: np.ndarray) -> Jumps:
-        found = [task.jumps(fit, kinks) for fit in task.fits(*inputs)]
-        return task.padded(found, max(map(len, found), default=0) if slots is None else slots)
+    def found(linearised: bool, *inputs: Any) -> tuple[Jumps, Any]:
+        if slots is None and checks.is_traced(inputs):
+            raise TypeError(
+                "under jit and vmap the result's size cannot depend on the data; pass capacity=, "
+                "the most jumps to report, and read how many were found from .count"
+            )
+        width = 4 + 6 * len(inputs[0]) * linearised
 
-    if slots is None and checks.is_traced(inputs):
-        raise TypeError(
-            "under jit and vmap the result's size cannot depend on the data; pass capacity=, the "
-            "most jumps to report, and read how many were found from .count"
-        )
-    return on_host(run, inputs, lambda: task.padded(None, slots or 0))
+        def run(freqs: np.ndarray, data: np.ndarray, weights: np.ndarray) -> Any:
+            fits = task.fits(freqs, data, weights)
+            rows = [
+                task.jumps(fit, kinks, (freqs, weights) if linearised else None) for fit in fits
+            ]
+            return task.padded(rows, slots or max(map(len, rows), default=0), width)
+
+        return on_host(run, inputs, lambda: task.padded([], slots or 0, width))
+
+    @jax.custom_jvp
+    def traced(*inputs: Any) -> Jumps:
+        return found(False, *inputs)[0]
+
+    @partial(traced.defjvp, symbolic_zeros=True)
+    def at_the_solution(inputs: tuple, changes: tuple) -> tuple[Jumps, Jumps]:
+        if not isinstance(changes[2], SymbolicZero):
+            raise TypeError("jumps have no derivative in sample_weights; pass them stop_gradient")
+        jumps, slopes = found(True, *inputs)
+        slopes = slopes.reshape(*jumps.locations.shape, 2, 3, len(inputs[0]))
+        total = jnp.zeros((*jumps.locations.shape, 3), task.real)
+        for slope, change in zip(jnp.moveaxis(slopes, -3, 0), changes[:2], strict=True):
+            if not isinstance(change, SymbolicZero):
+                total += jnp.einsum("...kpj,...j->...kp", slope, change.astype(slope.dtype)).real
+        place, real, imaginary = jnp.moveaxis(total, -1, 0)
+        still, none = jnp.zeros_like(place), np.zeros(task.batch, jax.dtypes.float0)
+        return jumps, Jumps(place, jax.lax.complex(real, imaginary), still, still, cast(Any, none))
+
+    return traced(*inputs) if checks.is_traced(inputs) else found(False, *inputs)[0]
 
 
 def reconstruct(
@@ -166,27 +199,43 @@ class _Task:
         if not checks.is_traced(freqs):
             samples.check_coverage(self.cycles(freqs)[weights > 0])
 
-    def jumps(self, fit: Fit, kinks: bool) -> np.ndarray:
-        """A row for each jump, with the fields of `Jumps` as columns."""
+    def jumps(self, fit: Fit, kinks: bool, sampled: tuple | None) -> np.ndarray:
+        """A row for each jump: the fields of `Jumps`, then any slopes in the `sampled` values."""
         length, place, height = self.space.fov[0], pruning.place_errors(fit), fit.errors[1]
         x, unit = self.space.centre[0] + length * fit.model.breaks, fit.samples.unit / length
         is_jump, is_kink = pruning.findings(fit)
-        heights, height = np.where(is_jump, [fit.heights * self._wave(x), height], 0)
-        rows = np.stack([x, heights * unit, place * length, height * unit], axis=1)
+        factor = np.where(is_jump, self._wave(x) * unit, 0)
+        heights, height = fit.heights * factor, np.where(is_jump, height * unit, 0)
+        rows = np.stack([x, heights, place * length, height], axis=1)
+        if sampled is not None:
+            rows = np.hstack([rows, self._slopes(fit, *sampled, factor)])
         return rows[is_jump | (is_kink & kinks)]
 
-    def padded(self, found: list[np.ndarray] | None, slots: int) -> Jumps:
-        """The items' jumps in arrays of one size."""
-        table = np.zeros((int(np.prod(self.batch)), slots, 4), complex)
+    def _slopes(
+        self, fit: Fit, freqs: np.ndarray, weights: np.ndarray, factor: np.ndarray
+    ) -> np.ndarray:
+        """In the frequencies and the data, of each location and each part of a height."""
+        length, cycles = self.space.fov[0], self.cycles(freqs)
+        w, v = derivatives.of_breaks(fit, cycles, weights, self.space.centre[0] / length)
+        slopes = np.stack([v * (-self.sign * length), w.conj()], axis=1)
+        turning = -2j * np.pi * self.sign * self.space.carrier[0] * length * fit.heights
+        height = factor[:, None] * np.stack(np.broadcast_arrays(turning, 1, 1j), axis=1)
+        mixing = np.stack(np.broadcast_arrays([length, 0, 0], height.real, height.imag), axis=1)
+        return np.einsum("kpq,kiqj->kipj", mixing, slopes).reshape(len(factor), 6 * len(freqs))
+
+    def padded(self, found: list[np.ndarray], slots: int, width: int) -> tuple[Jumps, np.ndarray]:
+        """The items' jumps in arrays of one size, and the rest of their rows."""
+        table = np.zeros((int(np.prod(self.batch)), slots, width), complex)
         table[..., 0] = self.space.centre[0] + self.space.fov[0] / 2
         counts = np.zeros(len(table), np.int32)
-        for item, rows in enumerate(found or []):
+        for item, rows in enumerate(found):
             kept = np.sort(np.lexsort([rows[:, 2].real, -np.abs(rows[:, 1])])[:slots])
             table[item, : len(kept)], counts[item] = rows[kept], len(rows)
-        x, heights, *errors = np.moveaxis(table.reshape(*self.batch, slots, 4), -1, 0)
+        table = table.reshape(*self.batch, slots, width)
+        x, heights, *errors = np.moveaxis(table[..., :4], -1, 0)
         x, place, height = (column.real.astype(self.real) for column in (x, *errors))
         fields: Any = (x, heights.astype(self.complex), place, height, counts.reshape(self.batch))
-        return Jumps(*fields)
+        return Jumps(*fields), table[..., 4:].astype(self.complex)
 
     def values(self, fit: Fit, x: np.ndarray) -> np.ndarray:
         """The fitted function at the user's points."""

@@ -2,6 +2,7 @@
 
 import importlib.util
 import sys
+from dataclasses import replace
 
 import jax
 import numpy as np
@@ -11,6 +12,7 @@ from places import EXPERIMENTS
 
 import jaxfcg as fcg
 from jaxfcg import edges
+from jaxfcg.edges.fitting import Fit
 
 _PATH = EXPERIMENTS / "edges/cases.py"
 _SPEC = importlib.util.spec_from_file_location(_PATH.stem, _PATH)
@@ -217,7 +219,53 @@ def test_tracing_explains_what_it_cannot_do():
     with pytest.raises(TypeError, match="pass capacity="):
         jax.jit(edges.locate)(K, Y)
     with pytest.raises(TypeError, match="no derivative"):
-        jax.grad(lambda scale: edges.locate(K, scale * Y, capacity=1).locations[0])(1.0)
+        jax.grad(lambda scale: edges.reconstruct(K, scale * Y, 0.5).real)(1.0)
+
+
+@pytest.mark.parametrize("kind", ["real", "complex", "mirrored"])
+def test_jumps_follow_the_data_as_the_true_ones_do(kind):
+    """The function is shifted and scaled, so its jumps' derivatives are known."""
+    freqs = np.asarray(fcg.sampling.logarithmic(64)) if kind == "mirrored" else K
+    gain = 1 + 0.5j * (kind == "complex")
+    data, heights = gain * fcg.signals.example2.samples(freqs), fcg.signals.example2.jumps()[1]
+
+    def jumps(shift, scale):
+        found = edges.locate(freqs, scale * data * jax.numpy.exp(-2j * np.pi * freqs * shift))
+        return found.locations, found.heights
+
+    moved, grown = (jax.jvp(jumps, (0.0, 1.0), step)[1] for step in [(1.0, 0.0), (0.0, 1.0)])
+    assert_allclose(moved[0], 1, atol=1e-6)
+    assert_allclose(grown[1], gain * heights, atol=1e-6)
+    assert_allclose(np.r_[moved[1], grown[0]], 0, atol=1e-3)
+
+
+def test_the_gradient_of_noisy_jumps_is_that_of_the_fit_with_its_prior_held(monkeypatch):
+    models, search = [], edges.search.search
+
+    def settled(samples):
+        models[:] = models or [search(samples).model]
+        fit = Fit(samples, models[0])
+        for _ in range(6):
+            fit = Fit(samples, replace(fit.model, breaks=fit.model.breaks + fit.shift))
+        return fit
+
+    monkeypatch.setattr(edges.search, "search", settled)
+    space, rng = fcg.Grid((129,), fov=2.0, centre=1.0, carrier=3.0), np.random.default_rng(0)
+    noises = rng.normal(size=(2, len(K), 2)) @ [1, 1j]
+    freqs, data = 3 - K / 2, np.asarray(Y) * 1j + 3e-4 * noises[0]
+    steps = rng.normal(size=len(K)) * 1e-5, noises[1] * 1e-6
+
+    def jumps(freqs, data):
+        found = edges.locate(freqs, data, space=space, sign=1, capacity=7)
+        return jax.numpy.stack([found.locations, found.heights.real, found.heights.imag])
+
+    _, pull = jax.vjp(jax.jit(jumps), freqs, data)
+    slopes = jax.vmap(pull)(np.eye(21).reshape(21, 3, 7))
+    for i, (slope, step) in enumerate(zip(slopes, steps, strict=True)):
+        up, down = (jumps(freqs, data + s) if i else jumps(freqs + s, data) for s in (step, -step))
+        found, expected = (slope @ step).real.reshape(3, 7), (up - down) / 2
+        errors = np.linalg.norm(found - expected, axis=1) / np.linalg.norm(expected, axis=1)
+        assert errors.max() < 0.02
 
 
 def test_the_sides_of_a_measured_disc(shared):
