@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 from PIL import Image
 from places import EXPERIMENTS
+from scipy import special
 
 import jaxfcg as fcg
 from jaxfcg import edges
@@ -34,6 +35,12 @@ def bumps(x, epsilon, h=gaussian):
     return h((x - 0.3) / epsilon) - h((x - 0.7) / epsilon)
 
 
+def ridge(radii, width=0.12):
+    """The slope of DISC after a Gaussian blur, over that of a straight edge of height one."""
+    bend = 2.5 / width * (np.pi / 5) ** 0.5 * special.ive(1, 2.5 * radii / width**2)
+    return 2 * bend * gaussian((radii - 0.25) / width)
+
+
 @pytest.fixture(scope="module")
 def plan():
     return fcg.plan(K, fcg.Interval(48))
@@ -50,14 +57,16 @@ def test_a_box_gives_two_bumps(plan):
     assert_allclose(edges.jump_function(plan, box(K), 0.06, X), bumps(X, 0.06), atol=1e-5)
     on_points = edges.jump_function(plan, np.outer([1, 2j], box(K)), 0.06)
     assert_allclose(on_points, np.outer([1, 2j], bumps(plan.space.points, 0.06)), atol=1e-5)
-    assert_allclose(edges.jump_function(plan, box(K), x=X)[jnp.array([60, 140])], [1, -1], atol=0.1)
+    in_band = special.erf(np.pi * 0.6 * 48 ** (-5 / 6) * 48.5 / 5**0.5)  # of the default bump
+    peaks = edges.jump_function(plan, box(K), x=X)[jnp.array([60, 140])]
+    assert_allclose(peaks, [in_band, -in_band], atol=2e-3)
 
 
 def test_another_method_sign_and_interval():
     space = fcg.Interval(48, bounds=(2, 4))
-    plan = fcg.plan(-K / 2, space, fcg.Banded(r=7), sign=1)
+    plan = fcg.plan(-K / 2, space, fcg.Gridding("exact"), sign=1)
     data = 2 * box(K) * np.exp(-2j * np.pi * K)
-    assert_allclose(edges.jump_function(plan, data, 0.06, 2 + 2 * X), bumps(X, 0.06), atol=0.15)
+    assert_allclose(edges.jump_function(plan, data, 0.06, 2 + 2 * X), bumps(X, 0.06), atol=3e-8)
 
 
 def test_another_bump(plan):
@@ -83,11 +92,10 @@ def test_a_discs_ridge_is_as_high_as_its_jump_in_every_direction():
     plan, data = fcg.plan(freqs, space), DISC.samples(freqs)
     angles = np.linspace(0, 2 * np.pi, 11)
     normals = np.c_[np.cos(angles), np.sin(angles)]
-    assert_allclose(edges.jump_function(plan, data, 0.08, normals / 4), -2 * normals.T, atol=0.03)
+    on_the_rim = edges.jump_function(plan, data, 0.08, normals / 4)
+    assert_allclose(on_the_rim, -ridge(0.25) * normals.T, atol=3e-4)
     radii = np.linalg.norm(space.points, axis=-1)
-    assert_allclose(
-        edges.edge_map(plan, data, 0.08), 2 * gaussian((radii - 0.25) / 0.12), atol=0.15
-    )
+    assert_allclose(edges.edge_map(plan, data, 0.08), ridge(radii), atol=3e-4)
 
 
 @pytest.mark.parametrize(
@@ -137,7 +145,7 @@ def test_the_command_maps_an_image_and_joins_its_coils(folder, capsys):
     assert "add -o" in capsys.readouterr().err
     assert main([*words, "-o", "map.npy"]) == 0
     radii = np.linalg.norm(fcg.Grid((32, 32)).points, axis=-1)
-    assert_allclose(np.load("map.npy"), 2 * gaussian((radii - 0.25) / 0.12), atol=0.15)
+    assert_allclose(np.load("map.npy"), ridge(radii), atol=2e-3)
 
 
 @pytest.mark.parametrize(
