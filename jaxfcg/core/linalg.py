@@ -38,6 +38,11 @@ def solve_positive(matrix: Inexact[Array, "k k"], b: Inexact[Array, " k"]) -> In
     )
 
 
+def factor_positive(matrix: Inexact[Array, "k k"]) -> Callable[[Array], Array]:
+    """b ↦ matrix⁻¹ b, from one factorisation: a solver for `lax.custom_linear_solve`."""
+    return partial(_singly, _substitute, _singly(_factor, lax.stop_gradient(matrix)))
+
+
 def inverse_positive(matrix: Inexact[Array, "k k"]) -> Inexact[Array, "k k"]:
     """The inverse of a Hermitian positive definite matrix, without a derivative."""
 
@@ -67,9 +72,16 @@ def _side_by_side(matrices: Inexact[Array, "n k k"], b: Inexact[Array, "n k"]) -
 
 
 def _by_cholesky(matrix: Array, b: Array) -> Array:
+    return _substitute(_factor(matrix), b)
+
+
+def _factor(matrix: Array) -> Array:
     # The transpose is the conjugate, and is in LAPACK's order already.
-    factor = lax.linalg.cholesky(matrix.T, symmetrize_input=False).astype(b.dtype)
-    solve = partial(lax.linalg.triangular_solve, factor, left_side=True, lower=True)
+    return lax.linalg.cholesky(matrix.T, symmetrize_input=False)
+
+
+def _substitute(factor: Array, b: Array) -> Array:
+    solve = partial(lax.linalg.triangular_solve, factor.astype(b.dtype), left_side=True, lower=True)
     return solve(solve(b.conj()[:, None]), transpose_a=True, conjugate_a=True)[:, 0].conj()
 
 

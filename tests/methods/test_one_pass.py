@@ -114,6 +114,19 @@ def test_the_joint_band_minimises_the_expected_error(most_direct, monkeypatch):
     assert relative(fcg.compensation(plan).dense(), expected) < 1e-5
 
 
+def test_the_joint_band_has_the_gradient_of_central_differences():
+    freqs, data = jitter(4), noise(9)
+
+    @jax.jit
+    def loss(z):
+        method = fcg.Banded(2, smoothness=2 + z[0], snr=20 + z[1])
+        plan = fcg.plan(freqs * (1 + z[2]), fcg.Interval(4), method, lambda x: 1 + x + z[3])
+        return jnp.sum(fcg.coefficients(plan, data) ** 2).real
+
+    expected = [(loss(step) - loss(-step)) / 2e-6 for step in 1e-6 * np.eye(4)]
+    assert relative(jax.grad(loss)(np.zeros(4)), np.array(expected)) < 1e-7
+
+
 def test_the_graded_band_solves_each_column_on_its_own_rows():
     freqs = jitter(N)
     plan = fcg.plan(freqs, SPACE, fcg.Banded("graded", False, 0.0), fcg.windows.Exponential(0.0))

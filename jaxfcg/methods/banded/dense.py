@@ -6,7 +6,8 @@ The norm is a sum over the columns, so each column is a least-squares problem of
 
     d_j = argmin ‖T[:, rows_j] d − Ψ*[:, j]‖,    rows_j = {i : |i − j| < r}.
 
-Density weights W turn Ψ* into Ψ*W in both. `column.py` adds the ridge.
+`_by_lstsq` solves just that, and `_by_cholesky` finds the same d_j sooner. Density weights W turn
+Ψ* into Ψ*W throughout, and `column.py` adds the ridge. The paper has neither: W = I and no ridge.
 """
 
 import jax
@@ -31,7 +32,9 @@ def _by_lstsq(t: Array, ridge: Array, *columns: Array) -> Array:
         return by_lstsq(t[:, rows], target, inside, guess, ridge)
 
     batch = max(1, _IN_FLIGHT // (len(t) * columns[1].shape[1]))
-    return lax.map(lambda column: d(*column), columns, batch_size=batch)  # vmap, in batches
+    if batch >= len(columns[0]):
+        return jax.vmap(d)(*columns)
+    return lax.map(lambda column: d(*column), columns, batch_size=batch)  # the same, in batches
 
 
 @jax.jit(static_argnames=("r", "weighted", "solver"))

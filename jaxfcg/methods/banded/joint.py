@@ -19,7 +19,8 @@ from jax.scipy.sparse.linalg import cg
 from jaxtyping import Array, Float, Inexact
 
 from jaxfcg.core import memory
-from jaxfcg.core.linalg import inverse_positive, solve_positive
+from jaxfcg.core.linalg import factor_positive, inverse_positive
+from jaxfcg.core.loops import alike
 from jaxfcg.fourier import psi_omega
 from jaxfcg.methods.banded.dense import diagonals
 from jaxfcg.methods.base import Compensation, ascending
@@ -83,9 +84,21 @@ def _solve(
         matrix = s[:, None] * g[i][:, i] * r[j][:, j].T * s[None, :]
         return matrix + ridge * jnp.eye(len(s), dtype=g.dtype)
 
+    product = _band_of_product(g, r, rows.shape[1])
+
+    def normal(v: Array) -> Array:
+        return scale * product(scale * v) + ridge * v
+
     if b.size <= _MOST_DIRECT or len(b) < _BLOCK:
-        whole = normal_matrix(jnp.arange(len(b)), ridge)
-        return scale * solve_positive(whole, b.ravel()).reshape(b.shape)
+        # Derivatives go through `normal`, which costs far less than the matrix's entries would.
+        inverse = factor_positive(normal_matrix(jnp.arange(len(b)), ridge))
+
+        def solve(_: object, v: Array) -> Array:
+            return inverse(v.ravel()).reshape(v.shape)
+
+        b = alike(b, g, r, constants=True)
+        x = lax.custom_linear_solve(normal, b, solve, lambda _, v: solve(_, v.conj()).conj())
+        return scale * x
 
     # Overlapping runs of columns are solved exactly, and their answers added: Schwarz's method.
     starts = np.minimum(np.arange(0, len(b) - _BLOCK // 2, _BLOCK // 2), len(b) - _BLOCK)
@@ -96,15 +109,8 @@ def _solve(
         parts = jnp.einsum("kab,kb->ka", inverses, v[blocks].reshape(len(blocks), -1))
         return jnp.zeros_like(v).at[blocks].add(parts.reshape(*blocks.shape, -1))
 
-    product = _band_of_product(g, r, rows.shape[1])
-    x, _ = cg(
-        lambda v: scale * product(scale * v) + ridge * v,
-        b,
-        tol=10 * float(jnp.finfo(size.dtype).eps),
-        maxiter=_STEPS,
-        M=precondition,
-    )
-    return scale * x
+    tolerance = 10 * float(jnp.finfo(size.dtype).eps)
+    return scale * cg(normal, b, tol=tolerance, maxiter=_STEPS, M=precondition)[0]
 
 
 def _band_of_product(g: Array, r: Array, width: int) -> Callable[[Float[Array, "M w"]], Array]:
