@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import re
 import runpy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -68,6 +68,20 @@ def prior(text: str) -> Any:
             raise ValueError(f"--prior {name} must be a subclass of priors.Prior, or one made")
         terms.append(made * float(weight) if weight else made)
     return sum(terms[1:], terms[0])
+
+
+def several(option: str, text: str | None, convert: Callable[[str], Any]) -> list:
+    """The values between the commas of `text`."""
+    if text is None:
+        return []
+    try:
+        parts = [part.strip() for part in text.split(",")]
+        if all(parts):
+            return [convert(part) for part in parts]
+    except ValueError:
+        pass
+    kind = {int: "whole numbers", float: "numbers"}.get(convert, "values")  # type: ignore[call-overload]
+    raise ValueError(f"--{option} must be {kind} separated by commas; got '{text}'")
 
 
 def value(text: str) -> Any:

@@ -2,7 +2,6 @@
 
 import csv
 import dataclasses
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,14 +11,22 @@ from tqdm import tqdm
 
 from jaxfcg import io, plots, signals, studies
 from jaxfcg.cli import choices
-from jaxfcg.cli.choices import METHODS, WINDOWS, listed
-from jaxfcg.cli.options import Recipe, flag
+from jaxfcg.cli.choices import METHODS, WINDOWS, listed, several
+from jaxfcg.cli.options import flag
 from jaxfcg.core import checks
 from jaxfcg.plots.studies import study_figure
+from jaxfcg.studies import images
 from jaxfcg.studies.cases import LOCATE, PATTERNS
 
-_FAMILIES: dict[str, Any] = {"smooth": signals.random_smooth, "piecewise": signals.random_piecewise}
-_SIGNALS = {n: s for n, s in vars(signals).items() if isinstance(s, signals.Signal)} | _FAMILIES
+_FAMILIES = {
+    name: getattr(signals, f"random_{name}") for name in ("smooth", "piecewise", "phantom")
+}
+_SIGNALS = {
+    name.replace("_", "-"): signal
+    for name, signal in vars(signals).items()
+    if isinstance(signal, signals.Signal | signals.Phantom)
+} | _FAMILIES
+_PATTERNS = {name: name for name in PATTERNS | images.PATTERNS}
 _MADE = ("summary.csv", "rates.csv", "study.png")
 
 
@@ -75,14 +82,15 @@ def command(
             "--edges also locate. Default: frame, or locate.",
         ),
     ] = None,
-    r: Annotated[str | None, flag("LIST", "Bandwidths, as in 1,7,log,full.", "--r")] = None,
-    pattern: Annotated[str | None, flag("LIST", f"{listed(PATTERNS)}. Default: jittered.")] = None,
+    r: Annotated[str | None, flag("LIST", "Bandwidths, as in 1,7,log,full,graded.", "--r")] = None,
+    pattern: Annotated[str | None, flag("LIST", f"{listed(_PATTERNS)}. Default: jittered.")] = None,
     jitter: Annotated[str | None, flag("LIST", "The largest shift. Default: 0.25.")] = None,
     snr: Annotated[str | None, flag("LIST", "In dB; inf, the default, is exact data.")] = None,
     trials: Annotated[int | None, flag("N", "A case. Default: 100, or 20 for edges.")] = None,
     seed: Annotated[int | None, flag("N", "Of all random numbers. Default: 0.")] = None,
     modes: Annotated[float | None, flag("X", "The highest mode over n. Default: 1.")] = None,
-    window: Annotated[str | None, flag("NAME[:X]", f"One of {listed(WINDOWS)}.")] = None,
+    window: Annotated[str | None, flag("LIST", f"{listed(WINDOWS)}; as in gaussian:0.3.")] = None,
+    spokes: Annotated[str | None, flag("LIST", "For an image and --pattern radial.")] = None,
     within: Annotated[
         float | None, flag("X", "--edges: how near a find must be. Default: 0.01.")
     ] = None,
@@ -97,19 +105,23 @@ def command(
     """
     if not edges and (within, epsilon) != (None, None):
         raise ValueError("--within and --epsilon are for a study of jumps; add --edges")
+    if edges and spokes is not None:
+        raise ValueError("--spokes is for a study of images; leave out --edges")
     machines.start()
+    windows = _named("window", window, WINDOWS)
     arguments = {
-        "signal": signal and {name: _signal(name) for name in _listed("signal", signal, str)},
-        "n": _listed("n", n, int),
+        "signal": signal and {name: _signal(name) for name in several("signal", signal, str)},
+        "n": several("n", n, int),
         "method": _named("method", method, METHODS | {LOCATE: LOCATE}),
-        "r": _listed("r", r, choices.value),
-        "pattern": _named("pattern", pattern, {name: name for name in PATTERNS}),
-        "jitter": _listed("jitter", jitter, float),
-        "snr": _listed("snr", snr, float),
+        "r": several("r", r, choices.value),
+        "pattern": _named("pattern", pattern, _PATTERNS),
+        "jitter": several("jitter", jitter, float),
+        "snr": several("snr", snr, float),
         "trials": trials,
         "seed": seed,
         "modes": modes,
-        "window": Recipe(window=window).make_window(),
+        "window": windows[0] if len(windows) == 1 else windows,
+        "spokes": several("spokes", spokes, int),
         "within": within,
         "epsilon": epsilon,
     }
@@ -157,30 +169,22 @@ class _Progress:
             self.bar.close()
 
 
-def _listed(option: str, text: str | None, convert: Callable[[str], Any]) -> list:
-    if text is None:
-        return []
-    try:
-        parts = [part.strip() for part in text.split(",")]
-        if all(parts):
-            return [convert(part) for part in parts]
-    except ValueError:
-        pass
-    kind = {int: "whole numbers", float: "numbers"}.get(convert, "values")  # type: ignore[call-overload]
-    raise ValueError(f"--{option} must be {kind} separated by commas; got '{text}'")
-
-
 def _signal(text: str) -> Any:
     found, seed = choices.look_up("signal", text, _SIGNALS)
-    if found not in _FAMILIES.values() and not seed:
+    family = any(found is draw for draw in _FAMILIES.values())
+    if not family and not seed:
         return found
-    if len(seed) != 1 or not seed[0].isdecimal() or isinstance(found, signals.Signal):
+    if (
+        len(seed) != 1
+        or not seed[0].isdecimal()
+        or isinstance(found, signals.Signal | signals.Phantom)
+    ):
         raise ValueError(f"--signal takes a seed after {' or '.join(_FAMILIES)}; got '{text}'")
     return found(int(seed[0]))
 
 
 def _named(option: str, text: str | None, known: dict[str, Any]) -> list:
-    return [choices.make(option, name, known) for name in _listed(option, text, str)]
+    return [choices.make(option, name, known) for name in several(option, text, str)]
 
 
 def _write(rows: list[dict[str, Any]], path: Path) -> None:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from jaxfcg.plots import literal
-from jaxfcg.studies import Case, Study
+from jaxfcg.studies import Study
 from jaxfcg.studies.results import describe
 
 _MARKERS = "osD^v"
@@ -36,9 +36,9 @@ def study_figure(study: Study) -> Figure:
 def _draw(axes: np.ndarray, study: Study) -> str:
     """Draw each curve, and return in words what they all share."""
     rows, fits = study.summary(), study.rates()
-    words = [describe(tuple(fit[name] for name in Case._fields[:-1])) for fit in fits]
+    words = [describe(fit) for fit in fits]
     shared = [len(set(column)) == 1 for column in zip(*words, strict=True)]
-    sizes = len(rows) // len(fits)
+    sizes, along = len(rows) // len(fits), study.cases[0]._fields[-1]
     for index, fit in enumerate(fits):
         curve = rows[index * sizes : (index + 1) * sizes]
         column = {name: np.array([row[name] for row in curve]) for name in curve[0]}
@@ -50,9 +50,9 @@ def _draw(axes: np.ndarray, study: Study) -> str:
         if column["failed"].any():
             notes.append(f"{column['failed'].sum()} FAILED")
         style = {"color": f"C{index % 10}", "marker": _MARKERS[index // 10 % 5], "markersize": 4}
-        _errors(axes[0], column, ", ".join(notes) or "median", style)
+        _errors(axes[0], column[along], column, ", ".join(notes) or "median", style)
         if len(axes) > 1:
-            n, bounds = column["n"], (100 * column["detected_low"], 100 * column["detected_high"])
+            n, bounds = column[along], (100 * column["detected_low"], 100 * column["detected_high"])
             axes[1].plot(n, 100 * column["detected"], **style)
             axes[1].fill_between(n, *bounds, color=style["color"], alpha=0.1, linewidth=0)
             axes[2].plot(n, column["false_alarms"], **style)
@@ -60,8 +60,8 @@ def _draw(axes: np.ndarray, study: Study) -> str:
     error = "relative error" if len(axes) == 1 else "location error"
     labels = [f"{error}: median, 10 to 90%", "jumps detected (%)", "false alarms a trial"]
     for one, label in zip(axes, labels, strict=False):
-        one.set(xscale="log", xlabel="n", ylabel=label)
-        one.set_xticks(column["n"], map(str, column["n"]))
+        one.set(xscale="log", xlabel=along, ylabel=label)
+        one.set_xticks(column[along], map(str, column[along]))
         one.xaxis.set_minor_locator(NullLocator())
         one.grid(alpha=0.25)
     if any(0 < row["median"] < np.inf for row in rows):
@@ -69,9 +69,11 @@ def _draw(axes: np.ndarray, study: Study) -> str:
     return ", ".join(w for w, same in zip(words[0], shared, strict=True) if same)
 
 
-def _errors(axes: Axes, column: dict[str, np.ndarray], label: str, style: dict[str, Any]) -> None:
+def _errors(
+    axes: Axes, n: np.ndarray, column: dict[str, np.ndarray], label: str, style: dict[str, Any]
+) -> None:
     """A cross on the top edge marks each n with a failed trial, or an infinite median."""
-    n, colour = column["n"], style["color"]
+    colour = style["color"]
     median, low, high = (
         np.where(np.isfinite(column[name]), column[name], np.nan)
         for name in ("median", "low", "high")

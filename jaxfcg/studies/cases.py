@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import math
+from collections import namedtuple
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -13,7 +14,9 @@ from jaxtyping import Array
 from jaxfcg import sampling, signals
 from jaxfcg.core import checks
 from jaxfcg.methods import Banded, Method
-from jaxfcg.signals import Signal
+from jaxfcg.signals import Phantom, Signal
+from jaxfcg.studies import images
+from jaxfcg.windows import Window, as_window
 
 Pattern = Callable[[Array, int, Array], Array]
 
@@ -22,15 +25,18 @@ PATTERNS: dict[str, Pattern] = {
     "log": lambda key, n, jitter: sampling.logarithmic(n),
     "random": lambda key, n, jitter: (jax.random.uniform(key, (2 * n + 1,)) - 0.5) * (2 * n + 1),
 }
-RULES: dict[str, Callable[[int], int]] = {
+RULES: dict[str, Callable[[int], int | str]] = {
     "log": lambda n: max(1, math.ceil(math.log2(n))),
     "full": lambda n: 2 * n + 1,
+    "graded": lambda n: "graded",
 }
 LOCATE = "locate"
 
 
 class Case(NamedTuple):
-    """One point of a sweep.
+    """One point of a sweep. Curves run along its last field.
+
+    In a sweep over windows `window` follows `method`, and in one over spokes `spokes` comes last.
 
     Attributes:
         signal: Its name, as are `method` and `pattern`.
@@ -44,6 +50,13 @@ class Case(NamedTuple):
     jitter: float | None
     snr: float
     n: int
+
+
+WindowCase = namedtuple("WindowCase", "signal method window pattern jitter snr n")
+SpokesCase = namedtuple("SpokesCase", "signal method pattern jitter snr n spokes")
+WindowSpokesCase = namedtuple(
+    "WindowSpokesCase", "signal method window pattern jitter snr n spokes"
+)
 
 
 class Choice(NamedTuple):
@@ -61,32 +74,69 @@ class Choice(NamedTuple):
 class Axes:
     """What a sweep runs over, by name."""
 
-    signal: dict[str, Signal]
+    signal: dict[str, Any]
     method: dict[str, Choice]
     pattern: dict[str, Pattern]
     jitter: list[float]
     snr: list[float]
     n: list[int]
+    window: dict[str, Window | None]  # empty unless swept, as is `spokes`
+    spokes: list[int]
+
+    @property
+    def of_images(self) -> bool:
+        """Whether the signals are images, as all or none are."""
+        return not isinstance(next(iter(self.signal.values())), Signal)
 
     def cases(self) -> Iterator[Case]:
-        """Every combination, with n varying fastest."""
-        for signal, method, pattern in itertools.product(self.signal, self.method, self.pattern):
-            steady = self.pattern[pattern] in (PATTERNS["log"], PATTERNS["random"])
-            jitters: list[Any] = [None] if steady else self.jitter
-            for rest in itertools.product(jitters, self.snr, self.n):
-                yield Case(signal, method, pattern, *rest)
+        """Every combination, with the last field varying fastest."""
+        kinds: Any = (WindowCase, WindowSpokesCase) if self.window else (Case, SpokesCase)
+        steady = PATTERNS["log"], PATTERNS["random"], images.radial, images.spiral
+        for *names, pattern in _product(self.signal, self.method, self.window, self.pattern):
+            jitters = [None] if self.pattern[pattern] in steady else self.jitter
+            for rest in _product(jitters, self.snr, self.n, self.spokes):
+                yield kinds[bool(self.spokes)](*names, pattern, *rest)
 
 
-def axes(signal: Any, method: Any, r: Any, pattern: Any, jitter: Any, snr: Any, n: Any) -> Axes:
+def axes(
+    signal: Any,
+    method: Any,
+    r: Any,
+    pattern: Any,
+    jitter: Any,
+    snr: Any,
+    n: Any,
+    window: Any = None,
+    spokes: Any = None,
+) -> Axes:
     """Check each argument, which may be one value or several."""
+    named = _named("signal", [signal] if hasattr(signal, "shape") else signal, _signal)
+    functions = [isinstance(one, Signal) for one in named.values()]
+    if any(functions) != all(functions):
+        raise ValueError("signal has both functions and images; make a study of each")
+    known = PATTERNS if all(functions) else images.PATTERNS
+    patterns = _named("pattern", pattern, lambda value: _pattern(value, known))
+    if spokes is not None and set(patterns.values()) != {images.radial}:
+        raise ValueError('spokes is for an image and pattern="radial"; give those, or leave it out')
     return Axes(
-        _named("signal", signal, _signal),
+        named,
         _with_rules(_named("method", method, _method), r, isinstance(method, Mapping)),
-        _named("pattern", pattern, _pattern),
+        patterns,
         _distinct("jitter", [checks.size("jitter", j, least=0) for j in _several(jitter)]),
         _distinct("snr", [_snr(value) for value in _several(snr)]),
-        sorted(_distinct("n", [checks.count("n", size, 2) for size in _several(n)])),
+        _counts("n", n),
+        _named("window", window, _window) if isinstance(window, list | tuple | Mapping) else {},
+        [] if spokes is None else _counts("spokes", spokes),
     )
+
+
+def _product(*axes: Any) -> Iterator[tuple]:
+    """Over the axes that are swept."""
+    return itertools.product(*filter(None, axes))
+
+
+def _counts(axis: str, given: Any) -> list[int]:
+    return sorted(_distinct(axis, [checks.count(axis, value, 2) for value in _several(given)]))
 
 
 def _several(value: Any) -> list:
@@ -121,25 +171,36 @@ def _name(function: Any, otherwise: str) -> str:
     return name if name.isidentifier() else otherwise
 
 
-def _signal(value: Any) -> tuple[str, Signal]:
-    if isinstance(value, signals.Phantom) or not callable(value):
+def _signal(value: Any) -> tuple[str, Any]:
+    if isinstance(value, Phantom):
+        return "shepp_logan" if value is signals.shepp_logan else "phantom", value
+    if np.ndim(value) == 2:
+        return "image", images.Pixels(value)
+    if not callable(value):
         raise TypeError(
-            "signal must be a signals.Signal, or a function on [0, 1] written in jax.numpy; got "
-            f"{type(value).__name__}"
+            "signal must be a signals.Signal, a function on [0, 1] written in jax.numpy, a "
+            f"signals.Phantom or a 2D array; got {type(value).__name__}"
         )
     signal = value if isinstance(value, Signal) else Signal(value)
     return _name(signal.function, "signal"), signal
 
 
-def _pattern(value: Any) -> tuple[str, Pattern]:
+def _pattern(value: Any, known: dict[str, Pattern]) -> tuple[str, Pattern]:
     if callable(value):
         return _name(value, "pattern"), value
-    if not isinstance(value, str) or value not in PATTERNS:
+    if not isinstance(value, str) or value not in known:
         raise ValueError(
-            f"pattern must be one of {', '.join(map(repr, PATTERNS))}, or a function of "
+            f"pattern must be one of {', '.join(map(repr, known))}, or a function of "
             f"(key, n, jitter) that returns frequencies; got {value!r}"
         )
-    return value, PATTERNS[value]
+    return value, known[value]
+
+
+def _window(value: Any) -> tuple[str, Window | None]:
+    if value is None:
+        return "default window", None
+    name = _label(value, None) if isinstance(value, Window) else _name(value, "window")
+    return name, as_window(value)
 
 
 def _method(value: Any) -> tuple[str, Choice]:
@@ -155,7 +216,7 @@ def _method(value: Any) -> tuple[str, Choice]:
     return _name(value, "method"), Choice(value)
 
 
-def _label(method: Method, r: Any) -> str:
+def _label(method: Any, r: Any) -> str:
     """The call that makes `method`, without the options left at their defaults."""
     options = [] if r is None else [f"r={r}"]
     for field in dataclasses.fields(method):
@@ -179,7 +240,9 @@ def _with_rules(methods: dict[str, Choice], r: Any, named: bool) -> dict[str, Ch
             continue
         for rule in rules:
             if isinstance(rule, str) and rule not in RULES:
-                raise ValueError(f"r must be a whole number, 'log' or 'full'; got {rule!r}")
+                raise ValueError(
+                    f"r must be a whole number, 'graded', 'log' or 'full'; got {rule!r}"
+                )
             choice = Choice(method, rule) if rule in RULES else Choice(method.replace(r=rule))
             shown = "log n" if rule == "log" else rule
             pairs.append((f"{name}, r={shown}" if named else _label(method, shown), choice))

@@ -15,6 +15,7 @@ Trial = Callable[[Array, Array, Array], Array]
 
 _WORKING_SET = 6e6  # bytes; on a CPU larger chunks only miss the cache
 _ROUNDS = 16  # small chunks that one call runs in turn, so that they reuse their memory
+_FOR_ONE_PLAN = 250  # trials in a chunk, to spread the cost of a plan that they share
 BYTES_PER_SAMPLE = 256  # less than any trial needs
 _QUICK_TO_TRY = 1 << 15  # the largest n that is compiled only to be suggested
 
@@ -45,11 +46,16 @@ class Chunker(NamedTuple):
     budget: float
     chunk: int | None
 
-    def program(self, trial_at: Callable[[int], Trial], n: int, most: int, name: str) -> Program:
-        """The program for size n, with at most `most` trials a call and device, unless chosen."""
+    def program(
+        self, trial_at: Callable[[int], Trial], n: int, most: int, name: str, one_plan: bool
+    ) -> Program:
+        """The program for size n, with at most `most` trials a call and device, unless chosen.
+
+        With `one_plan` all trials have the same frequencies, so a chunk makes its plan only once.
+        """
         share = -(-self.trials // self.team.size)
         room = min(self.budget, _WORKING_SET) if self.team.on_cpu else self.budget
-        suited = room / (64 * (2 * n + 1) ** 2 + 200_000)
+        suited = _FOR_ONE_PLAN if one_plan else room / (64 * (2 * n + 1) ** 2 + 200_000)
         each_call = _even(share, min(most, suited * (_ROUNDS if self.team.on_cpu else 1)))
         chunk = min(self.chunk, share) if self.chunk else _even(each_call, suited)
         rounds = 1 if self.chunk else -(-each_call // chunk)

@@ -28,7 +28,7 @@ class Journal:
 
     def __init__(self, folder: Path, cases: Sequence[Case], measures: Sequence[str]) -> None:
         self.folder, self.path = folder, folder / "trials.csv"
-        self.header = _line([*Case._fields, "trial", *measures]) + b"\n"
+        self.header = _line([*cases[0]._fields, "trial", *measures]) + b"\n"
         self.prefixes = [_line(case) + b"," for case in cases]
         self.file: io.BufferedRandom | None = None
 

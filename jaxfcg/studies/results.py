@@ -38,7 +38,7 @@ class Study:
         """The cases that have these values, as in `select(pattern="log", n=64)`."""
         kept = list(range(len(self.cases)))
         for axis, value in values.items():
-            checks.choice("each keyword of select", axis, Case._fields)
+            checks.choice("each keyword of select", axis, self.cases[0]._fields)
             wanted = math.inf if axis == "snr" and value is None else value
             present = dict.fromkeys(getattr(self.cases[i], axis) for i in kept)
             if wanted not in present:
@@ -77,20 +77,26 @@ class Study:
         """
         rows = []
         for curve, indices in self._curves():
-            n = np.array([self.cases[i].n for i in indices], float)
+            n = np.array([self.cases[i][-1] for i in indices], float)
             fit = statistics.rate(n, self.errors[indices])
-            names = (*Case._fields[:-1], "rate", "low", "high")
+            names = (*self.cases[0]._fields[:-1], "rate", "low", "high")
             rows.append(dict(zip(names, (*curve, *fit), strict=True)))
         return rows
 
     def __repr__(self) -> str:
         rows, lines = self.summary(), []
-        columns = {"n": "d", "median": ".2e", "low": ".2e", "high": ".2e", "failed": "d"}
+        columns = {
+            self.cases[0]._fields[-1]: "d",
+            "median": ".2e",
+            "low": ".2e",
+            "high": ".2e",
+            "failed": "d",
+        }
         if "detected" in self.scores:
             columns |= {"detected": ".1%", "false_alarms": ".2f"}
         titles = [{"low": "10%", "high": "90%"}.get(c, c.replace("_", " ")) for c in columns]
-        for (curve, indices), fit in zip(self._curves(), self.rates(), strict=True):
-            lines.append(f"{', '.join(describe(curve))}: {self.errors.shape[1]:,} trial(s) each")
+        for (_, indices), fit in zip(self._curves(), self.rates(), strict=True):
+            lines.append(f"{', '.join(describe(fit))}: {self.errors.shape[1]:,} trial(s) each")
             cells = [[format(rows[i][c], style) for c, style in columns.items()] for i in indices]
             widths = [max(map(len, column)) + 2 for column in zip(titles, *cells, strict=True)]
             lines += ["".join(map(str.rjust, row, widths)) for row in (titles, *cells)]
@@ -106,13 +112,14 @@ class Study:
         return "\n".join(lines[:-1])
 
     def _curves(self) -> list[tuple[tuple, list[int]]]:
-        """The cases that differ in n alone."""
+        """The cases that differ in their last field alone."""
         groups = itertools.groupby(range(len(self.cases)), lambda i: self.cases[i][:-1])
         return [(curve, list(indices)) for curve, indices in groups]
 
 
-def describe(curve: tuple) -> list[str]:
-    """A curve's signal, method, pattern with its jitter, and noise, in words."""
-    signal, method, pattern, jitter, snr = curve
-    pattern = pattern if jitter is None else f"{pattern} ±{jitter:g}"
-    return [signal, method, pattern, "exact data" if snr == math.inf else f"{snr:g} dB"]
+def describe(curve: Row) -> list[str]:
+    """A row of `rates` in words: its signal, method, any window, pattern, noise and any n."""
+    pattern = curve["pattern"] + ("" if curve["jitter"] is None else f" ±{curve['jitter']:g}")
+    noise = "exact data" if curve["snr"] == math.inf else f"{curve['snr']:g} dB"
+    names = [curve[axis] for axis in ("signal", "method", "window") if axis in curve]
+    return [*names, pattern, noise, *([f"n = {curve['n']}"] if "n" in curve else [])]

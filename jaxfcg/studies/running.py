@@ -1,5 +1,6 @@
 """Run a sweep: check that it fits, compile it, and work through the trials not yet done."""
 
+import dataclasses
 import json
 import os
 from collections.abc import Callable
@@ -13,7 +14,8 @@ from jaxtyping import Array
 
 from jaxfcg.core import checks
 from jaxfcg.core.memory import available
-from jaxfcg.studies.cases import LOCATE, Axes, Case
+from jaxfcg.studies import images
+from jaxfcg.studies.cases import LOCATE, PATTERNS, Axes, Case
 from jaxfcg.studies.chunks import Chunker, Program, Trial
 from jaxfcg.studies.journal import Journal
 from jaxfcg.studies.results import Study
@@ -94,14 +96,18 @@ def _programs(
     for case in sorted(dict.fromkeys(map(_shape, cases)), key=lambda case: -case.n):
         most = _ON_HOST if axes.method[case.method].method is LOCATE else chunker.trials
         trial_at = partial(_trial, axes, score, case)
-        programs[case] = chunker.program(trial_at, case.n, most, case.method)
+        one_plan = axes.pattern[case.pattern] is PATTERNS["log"]
+        programs[case] = chunker.program(trial_at, case.n, most, case.method, one_plan)
     return programs
 
 
 def _trial(axes: Axes, score: Reconstruction, case: Case, n: int) -> Trial:
-    # The method is closed over: `Banded` takes its faster path only if it can see its ridge.
     signal, method = axes.signal[case.signal], axes.method[case.method].at(n)
-    pattern, noisy = axes.pattern[case.pattern], axes.snr != [np.inf]
+    pattern, noisy, named = axes.pattern[case.pattern], axes.snr != [np.inf], case._asdict()
+    if axes.window:
+        score = dataclasses.replace(score, window=axes.window[named["window"]])
+    if axes.spokes:
+        pattern = partial(images.radial, spokes=named["spokes"])
 
     def trial(words: Array, jitter: Array, noise: Array) -> Array:
         freqs, data = draw(signal, pattern, n, words, jitter, noise if noisy else None)

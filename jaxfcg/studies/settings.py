@@ -13,16 +13,17 @@ import numpy as np
 
 from jaxfcg import registry, sampling, signals
 from jaxfcg.core import memory
+from jaxfcg.studies import images
 from jaxfcg.studies.cases import LOCATE, PATTERNS, Axes
 from jaxfcg.studies.chunks import BYTES_PER_SAMPLE
-from jaxfcg.studies.trials import Reconstruction, midpoints
+from jaxfcg.studies.trials import Imaging, Reconstruction, midpoints
 
 
 def of(axes: Axes, values: dict[str, np.ndarray], **more: Any) -> dict[str, Any]:
     """All that decides the results. A function is known by its values, which no renaming hides."""
 
     def pattern(function: Any) -> Any:
-        for name, built_in in PATTERNS.items():
+        for name, built_in in (*PATTERNS.items(), *images.PATTERNS.items()):
             if function is built_in:
                 return name
         n = axes.n[-1]
@@ -33,18 +34,17 @@ def of(axes: Axes, values: dict[str, np.ndarray], **more: Any) -> dict[str, Any]
     return {
         "study": more.pop("study"),
         "signal": {
-            name: {"breaks": [float(b) for b in s.breaks], "panels": s.panels}
-            | _summary([values[name]])
-            for name, s in axes.signal.items()
+            name: _quadrature(s) | _summary([values[name]]) for name, s in axes.signal.items()
         },
         "method": {
-            name: _method(method) if rule is None else _method(method) | {"r": rule}
+            name: _method(method, axes) if rule is None else _method(method, axes) | {"r": rule}
             for name, (method, rule) in axes.method.items()
         },
         "pattern": {name: pattern(function) for name, function in axes.pattern.items()},
         "jitter": axes.jitter,
         "snr": [None if snr == math.inf else snr for snr in axes.snr],
         "n": axes.n,
+        **({"spokes": axes.spokes} if axes.spokes else {}),
         **{name: _described(value) for name, value in more.items()},
         "precision": jax.dtypes.canonicalize_dtype(float).name,
         "jax_threefry_partitionable": jax.config.values.get("jax_threefry_partitionable", True),
@@ -55,6 +55,11 @@ def signal_values(axes: Axes) -> dict[str, np.ndarray]:
     """Each signal where its error is measured, if an error can be."""
     values = {}
     for name, signal in axes.signal.items():
+        if axes.of_images:
+            (values[name],) = jax.tree.leaves(signal)
+            if not values[name].any():
+                raise ValueError(f"signal {name!r} must not be zero throughout")
+            continue
         try:
             values[name] = np.asarray(jax.jit(signal.__call__)(midpoints(signal)))
         except jax.errors.JAXTypeError:
@@ -81,26 +86,36 @@ def difference(old: Any, new: Any, tolerance: float, where: str = "") -> str | N
         return None if old == new else f"{where.strip()} was {old}, and is now {new}"
     if list(old) != list(new) and where:
         return f"{where.strip()} was {list(old)}, and is now {list(new)}"
-    for name in new:
+    for name in new | old:
         if name == "fingerprint":
             a, b = np.array(old[name]), np.array(new[name])
             if a.shape != b.shape or np.abs(a - b).max() > tolerance * np.abs(b).max():
                 return f"{where.strip()} has other values now"
-        elif found := difference(old.get(name), new[name], tolerance, f"{where} {name}"):
+        elif found := difference(old.get(name), new.get(name), tolerance, f"{where} {name}"):
             return found
     return None
 
 
-def _method(method: Any) -> Any:
+def _quadrature(signal: Any) -> dict[str, Any]:
+    if not isinstance(signal, signals.Signal):
+        return {}
+    return {"breaks": [float(b) for b in signal.breaks], "panels": signal.panels}
+
+
+def _method(method: Any, axes: Axes) -> Any:
     """One of the user's own is known by its result too, since its code may change."""
     if method is LOCATE or registry.entry(type(method)):
         return _described(method)
-    signal, freqs = signals.example1, sampling.jittered(8)
-    values = Reconstruction(1.0, None).values(signal, method, 8, freqs, signal.samples(freqs))
+    signal: Any = signals.shepp_logan if axes.of_images else signals.example1
+    freqs = sampling.radial(8).reshape(-1, 2) if axes.of_images else sampling.jittered(8)
+    score = (Imaging if axes.of_images else Reconstruction)(1.0, None)
+    values = score.values(signal, method, 8, freqs, signal.samples(freqs))
     return (_described(method) if dataclasses.is_dataclass(method) else {}) | _summary([values])
 
 
 def _described(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _described(item) for name, item in value.items()}
     if dataclasses.is_dataclass(value):
         fields = {name: _described(argument) for name, argument in registry.stored(value).items()}
         return {"kind": type(value).__name__} | fields

@@ -1,6 +1,6 @@
 """The two kinds of study, and a way back to any one trial."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any, Unpack
 
 import jax
@@ -14,7 +14,7 @@ from jaxfcg.methods import Banded, Frame, Method
 from jaxfcg.studies import cases, settings
 from jaxfcg.studies.results import Study
 from jaxfcg.studies.running import Running, run
-from jaxfcg.studies.trials import Detection, Reconstruction, draw, streams
+from jaxfcg.studies.trials import Detection, Imaging, Reconstruction, draw, streams
 from jaxfcg.windows import as_window
 
 _LEAST_FOR_JUMPS = 8
@@ -32,29 +32,38 @@ def convergence(
     trials: int = 100,
     seed: int = 0,
     modes: float = 1.0,
-    window: Callable[[Array], Array] | None = None,
+    window: Any = None,
+    spokes: Any = None,
     **how: Unpack[Running],
 ) -> Study:
     """How the relative L² error falls with n, over random patterns and noise.
 
-    Each argument from `signal` to `snr` is one value or a list, and every combination is run.
-    Signals, methods and patterns may also come as a dict that names them. At a given n, trial k
-    draws the same random numbers in every case, so methods are compared on the same data.
+    Each argument from `signal` to `snr`, `window` and `spokes` is one value or a list, and every
+    combination is run. Signals, methods, windows and patterns may also come as a dict that names
+    them. At a given n, trial k draws the same random numbers in every case, so methods are
+    compared on the same data.
 
     Args:
-        signal: A `signals.Signal`, or a smooth function on [0, 1] written in `jax.numpy`.
-        n: A pattern has 2n + 1 samples, and reaches n cycles per interval.
+        signal: A `signals.Signal`, or a smooth function on [0, 1] written in `jax.numpy`; or an
+            image, as a `signals.Phantom` or a 2D array. An image's error is that of its spectrum,
+            within 90% of the band.
+        n: A pattern has 2n + 1 samples, and reaches n cycles per interval. An image has n × n
+            pixels.
         method: `Frame()` unless given, or `Banded()` if `r` is. It may also be a function of
             (freqs, data, x) that returns the values at x, in `jax.numpy` or, more slowly, NumPy.
-        r: Replaces the bandwidth of each `Banded`: a number, "log" for ⌈log₂ n⌉, or "full".
+        r: Replaces the bandwidth of each `Banded`: a number, "log" for ⌈log₂ n⌉, "full" or
+            "graded".
         pattern: "jittered", "log", "random" (independent and uniform), or a function of
-            (key, n, jitter) that returns frequencies in cycles per interval.
+            (key, n, jitter) that returns frequencies in cycles per interval. For an image,
+            "jittered" is a product of such axes, and "radial" and "spiral" start at a random angle.
         jitter: θ, for "jittered" and for your own patterns.
         snr: The data's norm over that of white noise, in decibels. None gives exact data.
         trials: For each case.
         seed: Of all the random numbers.
         modes: The highest mode m, as a multiple of n.
-        window: The paper's w, if not each method's own choice.
+        window: The paper's w, if not each method's own choice, for which None stands in a list.
+        spokes: How many the pattern "radial" has, if not enough for the Nyquist rate. Curves and
+            rates then run against spokes, not n.
         folder: Where to keep the settings and each trial as it ends. A study that was
             interrupted resumes from there, and one with other settings is refused.
         memory: The budget for arrays in gigabytes; half of the machine's memory unless given.
@@ -68,12 +77,15 @@ def convergence(
         -1.5
     """
     method = (Frame() if r is None else Banded()) if method is None else method
-    axes = cases.axes(signal, method, r, pattern, jitter, snr, n)
+    axes = cases.axes(signal, method, r, pattern, jitter, snr, n, window, spokes)
     if any(choice.method is cases.LOCATE for choice in axes.method.values()):
         raise ValueError('"locate" finds jumps, so it belongs in studies.detection')
-    shared = _shared(trials, seed, modes, window)
+    shared = _shared(axes, trials, seed, modes, window)
     record = settings.of(axes, settings.signal_values(axes), study="convergence", **shared)
-    return run(axes, Reconstruction(shared["modes"], shared["window"]), record, how)
+    if axes.of_images and modes != 1:
+        raise ValueError("an image has n × n pixels whatever the samples; leave out modes")
+    score = (Imaging if axes.of_images else Reconstruction)(shared["modes"], shared["window"])
+    return run(axes, score, record, how)
 
 
 def detection(
@@ -88,7 +100,7 @@ def detection(
     trials: int = 20,
     seed: int = 0,
     modes: float = 1.0,
-    window: Callable[[Array], Array] | None = None,
+    window: Any = None,
     within: float = 0.01,
     epsilon: float | None = None,
     **how: Unpack[Running],
@@ -107,10 +119,12 @@ def detection(
         epsilon: The ε of `edges.jump_function`.
     """
     method = (cases.LOCATE if r is None else Banded()) if method is None else method
-    axes = cases.axes(signal, method, r, pattern, jitter, snr, n)
+    axes = cases.axes(signal, method, r, pattern, jitter, snr, n, window)
+    if axes.of_images:
+        raise TypeError("jumps are detected in functions, not images; give a signals.Signal")
     if not all(isinstance(choice.method, Method | str) for choice in axes.method.values()):
         raise TypeError("a jump function needs a plan, so method must be a Method, not a function")
-    shared, values = _shared(trials, seed, modes, window), settings.signal_values(axes)
+    shared, values = _shared(axes, trials, seed, modes, window), settings.signal_values(axes)
     if min(1, shared["modes"]) * axes.n[0] < _LEAST_FOR_JUMPS:
         raise ValueError(
             f"jumps show at high frequency, so n and modes × n must be at least "
@@ -133,24 +147,26 @@ def redraw(
     jitter: float = 0.25,
     snr: float | None = None,
     seed: int = 0,
+    spokes: int | None = None,
 ) -> tuple[Array, Array]:
     """The frequencies and data of one trial of a study with these settings, to look into it."""
-    axes = cases.axes(signal, Frame(), None, pattern, jitter, snr, n)
+    axes = cases.axes(signal, Frame(), None, pattern, jitter, snr, n, None, spokes)
     if len(list(axes.cases())) > 1:
         raise ValueError("redraw makes one trial; give one signal, n, pattern, jitter and snr")
     (signal,), (pattern,), (n,) = axes.signal.values(), axes.pattern.values(), axes.n
+    pattern = partial(pattern, spokes=axes.spokes[0]) if axes.spokes else pattern
     number = checks.count("trial", trial, 0)
     words = jnp.asarray([*streams(checks.count("seed", seed, 0), n), number], np.uint32)
     noise = None if axes.snr[0] == np.inf else jnp.asarray(10 ** (-axes.snr[0] / 20))
     return draw(signal, pattern, n, words, jnp.asarray(axes.jitter[0]), noise)
 
 
-def _shared(trials: int, seed: int, modes: float, window: Any) -> dict[str, Any]:
+def _shared(axes: cases.Axes, trials: int, seed: int, modes: float, window: Any) -> dict[str, Any]:
     return {
         "trials": checks.count("trials", trials),
         "seed": checks.count("seed", seed, 0),
         "modes": checks.size("modes", modes, above=0),
-        "window": None if window is None else as_window(window),
+        "window": axes.window or (None if window is None else as_window(window)),
     }
 
 

@@ -13,8 +13,9 @@ from jaxfcg import edges, planning
 from jaxfcg.core import checks
 from jaxfcg.methods import Method
 from jaxfcg.signals import Signal
-from jaxfcg.spaces import Interval
+from jaxfcg.spaces import Grid, Interval
 from jaxfcg.studies.cases import LOCATE, Pattern
+from jaxfcg.studies.images import spectral_error
 
 
 def streams(seed: int, n: int) -> np.ndarray:
@@ -23,7 +24,7 @@ def streams(seed: int, n: int) -> np.ndarray:
 
 
 def draw(
-    signal: Signal, pattern: Pattern, n: int, words: Array, jitter: Array, noise: Array | None
+    signal: Any, pattern: Pattern, n: int, words: Array, jitter: Array, noise: Array | None
 ) -> tuple[Float[Array, " M"], Complex[Array, " M"]]:
     """Frequencies and data, with white noise whose expected norm is `noise` times the data's.
 
@@ -34,13 +35,14 @@ def draw(
         jax.random.wrap_key_data(pair, impl="threefry2x32") for pair in (words[::2], words[1:])
     )
     cycles = jnp.asarray(pattern(for_pattern, n, jitter))
-    if cycles.ndim != 1 or jnp.iscomplexobj(cycles):
+    image = not isinstance(signal, Signal)
+    if jnp.iscomplexobj(cycles) or (cycles.shape[-1:] != (2,) if image else cycles.ndim != 1):
         raise ValueError(
-            f"a pattern must return one row of real frequencies, got {cycles.dtype} of shape "
-            f"{cycles.shape}"
+            f"a pattern must return {'pairs' if image else 'one row'} of real frequencies, got "
+            f"{cycles.dtype} of shape {cycles.shape}"
         )
-    start, stop = _bounds(signal)
-    freqs = cycles.astype(jitter.dtype) / (stop - start)
+    freqs = cycles.astype(jitter.dtype)
+    freqs = freqs.reshape(-1, 2) if image else freqs / np.ptp(_bounds(signal)).item()
     data = signal.samples(freqs)
     if noise is None:
         return freqs, data
@@ -69,14 +71,19 @@ class Reconstruction:
         return jnp.where(jnp.isfinite(error), error, jnp.nan)[None]
 
     def values(self, signal: Signal, method: Any, n: int, freqs: Array, data: Array) -> Array:
-        """The result at `midpoints`. A function that JAX cannot trace is run on the host."""
+        """The result at `midpoints`."""
         if isinstance(method, Method):
             return planning.reconstruct(self.plan(signal, method, n, freqs), data)[1::2]
         x = midpoints(signal, self._cells(n))
+        return self._called(method, freqs, data, x, x.shape)
+
+    @staticmethod
+    def _called(method: Any, freqs: Array, data: Array, x: Any, shape: tuple[int, ...]) -> Array:
+        """The values of a user's function. One that JAX cannot trace is run on the host."""
 
         def at_points(xp: Any, *samples: Array) -> Array:
             values = xp.asarray(method(*map(xp.asarray, (*samples, x))), data.dtype)
-            if values.shape != x.shape:
+            if values.shape != shape:
                 raise ValueError(f"a method must return one value for each x, got {values.shape}")
             return values
 
@@ -85,7 +92,7 @@ class Reconstruction:
         except (jax.errors.JAXTypeError, jax.errors.JAXIndexError):
             if not checks.is_traced(freqs, data):
                 return at_points(np, freqs, data)
-        like = jax.ShapeDtypeStruct(x.shape, data.dtype)
+        like = jax.ShapeDtypeStruct(shape, data.dtype)
         return jax.pure_callback(
             partial(at_points, np), like, freqs, data, vmap_method="sequential"
         )
@@ -97,6 +104,22 @@ class Reconstruction:
         """A plan whose odd points are `midpoints`: 2,048 of them, or four for each cycle."""
         space = Interval(round(self.modes * n), _bounds(signal), 2 * self._cells(n))
         return planning.plan(freqs, space, method, self.window)
+
+
+@dataclasses.dataclass(frozen=True)
+class Imaging(Reconstruction):
+    """Scores an image of n × n pixels by the error of its spectrum."""
+
+    def __call__(self, signal: Any, method: Any, n: int, freqs: Array, data: Array) -> Array:
+        error = spectral_error(self.values(signal, method, n, freqs, data), signal.samples)
+        return jnp.where(jnp.isfinite(error), error, jnp.nan)[None]
+
+    def values(self, signal: Any, method: Any, n: int, freqs: Array, data: Array) -> Array:
+        space = Grid((n, n))
+        if isinstance(method, Method):
+            return planning.reconstruct(planning.plan(freqs, space, method, self.window), data)
+        x = np.stack(np.meshgrid(*space.axes, indexing="ij"), axis=-1)
+        return self._called(method, freqs, data, x, space.shape)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -198,7 +198,7 @@ def test_the_sweep_multiplies_out():
         ({"trials": 0}, "at least 1"),
         ({"signal": np.sin}, "jax.numpy"),
         ({"signal": jnp.zeros_like}, "not zero"),
-        ({"signal": fcg.signals.shepp_logan}, "Signal"),
+        ({"signal": np.ones(8)}, "Signal"),
         ({"devices": 2}, "Mesh"),
         ({"trails": 5}, "trails"),
     ],
