@@ -36,7 +36,7 @@ PARTS: dict[str, list[Entry]] = {
         Entry(
             methods.Banded,
             "r weighted ridge tolerance",
-            {"smoothness": None, "snr": None, "solver": "auto"},
+            {"smoothness": None, "snr": None, "solver": "auto", "examples": None},
         ),
         Entry(methods.Local, "neighbours ridge tolerance"),
         Entry(methods.Regularised, "prior strength noise steps tolerance"),

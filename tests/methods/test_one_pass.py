@@ -93,19 +93,29 @@ def test_the_joint_band_converges_on_log_samples():
 
 @pytest.mark.parametrize("most_direct", [joint._MOST_DIRECT, 0], ids=["direct", "iterative"])
 def test_the_joint_band_minimises_the_expected_error(most_direct, monkeypatch):
-    """With a window that makes Ψ complex, unequal noise and a flagged sample."""
+    """With a complex Ψ, unequal noise and a flagged sample; once with examples."""
     monkeypatch.setattr(joint, "_MOST_DIRECT", most_direct)
     joint.band.clear_cache()
     freqs, trust = jitter(N), np.random.default_rng(0).uniform(0.5, 2, 2 * N + 1) * (MODES != 5)
-    method, window = fcg.Banded(2, smoothness=1, snr=20), lambda x: 1 + x
+    x = (np.arange(256) + 0.5) / 256
+    examples = np.exp(np.outer([1, 9j], x)) if most_direct else np.zeros((0, len(x)))
+    method = fcg.Banded(2, smoothness=1, snr=20, examples=examples if most_direct else None)
+
+    def window(x):
+        return 1 + x
+
     plan = fcg.plan(freqs, SPACE, method, window, sample_weights=trust)
 
     live = trust > 0
     psi = np.asarray(fcg.psi(freqs, SPACE, window))[live] / (1 + np.abs(MODES))
     omega = np.asarray(fcg.omega(freqs, SPACE, window))[:, live]
+    sizes = 1 / (1 + np.abs(MODES))
+    f = examples.T / np.linalg.norm(examples, axis=1) * (1e3 * sizes @ sizes / 2 / len(x)) ** 0.5
+    psi = np.c_[psi, np.exp(-2j * np.pi * np.outer(freqs[live], x)) @ f]
+    c = np.exp(-2j * np.pi * np.outer(MODES, x)) * window(x) @ f
     variances = 0.01 * np.sum(np.abs(psi) ** 2) / np.sum(1 / trust[live]) / trust[live]
     sources = np.c_[psi, np.diag(variances**0.5)]
-    wanted = np.c_[np.diag(1 / (1 + np.abs(MODES))), np.zeros((len(MODES), live.sum()))]
+    wanted = np.c_[np.diag(sizes), c, np.zeros((len(MODES), live.sum()))]
     i, j = np.nonzero(np.abs(MODES[live, None] - MODES[live]) < 2)
     design = (omega[:, None, i] * sources.T[None, :, j]).reshape(-1, len(i))
     expected = np.zeros((len(freqs),) * 2, complex)
@@ -162,6 +172,8 @@ def test_many_small_systems_are_solved_side_by_side():
     ("method", "space", "words"),
     [
         (lambda: fcg.Banded(snr=40), SPACE, "give smoothness"),
+        (lambda: fcg.Banded(smoothness=2, examples=np.ones((3, 9))), SPACE, "would alias"),
+        (lambda: fcg.Banded(smoothness=2, examples=np.zeros((3, 99))), SPACE, "zero throughout"),
         (lambda: fcg.Banded("graded", smoothness=2), SPACE, "leave out smoothness"),
         (lambda: fcg.Banded(ridge=0.0, solver="cholesky"), SPACE, "lstsq"),
         (lambda: fcg.Banded(smoothness=2), (65,), "for an Interval"),

@@ -6,7 +6,10 @@ covariance C = diag((1 + |l|)^(−2s)), and let f̂ = Ψc + noise of covariance 
     D = argmin E‖ΩDf̂ − c‖² over the (2r − 1)-banded matrices
 
 solves (Ω*Ω) D (ΨCΨ* + N) = Ω*CΨ* on the band. The normal matrix between its entries (i, j) and
-(i′, j′) is G_ii′ R_j′j, with G = Ω*Ω and R = ΨCΨ* + N.
+(i′, j′) is G_ii′ R_j′j, with G = Ω*Ω and R = ΨCΨ* + N. Given examples, their own moments E[f̂f̂*]
+and E[cf̂*] all but replace ΨCΨ* and CΨ*.
+
+On jittered samples a narrow band gains little for a broad family, even given examples of it.
 """
 
 from collections.abc import Callable
@@ -18,35 +21,43 @@ from jax import lax
 from jax.scipy.sparse.linalg import cg
 from jaxtyping import Array, Float, Inexact
 
-from jaxfcg.core import memory
+from jaxfcg.core import checks, memory
 from jaxfcg.core.linalg import factor_positive, inverse_positive
 from jaxfcg.core.loops import alike
+from jaxfcg.core.runtime import times
 from jaxfcg.fourier import psi_omega
 from jaxfcg.methods.banded.dense import diagonals
 from jaxfcg.methods.base import Compensation, ascending
 from jaxfcg.spaces import Problem
+from jaxfcg.special.quadrature import cis
 
 _MOST_DIRECT = 3500  # entries of D up to which the normal matrix is factored whole
 _STEPS = 300  # of conjugate gradients beyond that
 _BLOCK = 16  # columns of D that their preconditioner solves for together
 _RUN = 32  # columns of D that are multiplied as one dense block
+_UNLIKE = 1e-3  # the share of the power that is expected to be unlike any of the examples
 _QUIETEST = 1e-10  # the noise's share of the samples' power that stands for none
 # Of the normal matrix's diagonal, by bytes in a number. Clustered samples make that singular.
 _RIDGE = {4: 5e-4, 8: 1e-8}
 
 
-def require_memory(problem: Problem, r: int) -> None:
+def require_memory(problem: Problem, r: int, examples: Array | None) -> None:
     """Refuse a problem whose dense matrices cannot fit."""
     samples, width = len(problem.freqs), 2 * r - 1
     modes = problem.space.modes(problem.space.shape)[0]
     numbers = samples * (10 * samples + 4 * modes + 8 * _BLOCK * width**2)
+    numbers += 0 if examples is None else 4 * (samples + modes) * examples.shape[1]
     what = f"a jointly fitted band of r={r} on {samples:,} samples"
     memory.require(numbers * problem.freqs.dtype.itemsize, what, "lower r, or use Frame")
 
 
 @jax.jit(static_argnames="r")
 def band(
-    problem: Problem, r: int, smoothness: float | Array, snr: float | Array | None
+    problem: Problem,
+    r: int,
+    smoothness: float | Array,
+    snr: float | Array | None,
+    examples: Array | None,
 ) -> Compensation:
     """D, for the samples in ascending order."""
     order, real = ascending(problem), problem.freqs.dtype
@@ -56,6 +67,11 @@ def band(
     c_psi = c.astype(psi.dtype)[:, None] * psi.conj().T  # CΨ*
 
     signal, trust = psi @ c_psi, problem.inverse_variances[order]
+    if examples is not None:
+        moments = times(_moments(problem, examples, problem.freqs[order, 0], l), c.sum() / _UNLIKE)
+        # The real part adds each example's mirror image, and keeps a real problem real.
+        moments = moments if jnp.iscomplexobj(psi) else moments.real
+        signal, c_psi = signal + moments[: len(order)], c_psi + moments[len(order) :]
     share = _QUIETEST + (0 if snr is None else 10 ** (jnp.asarray(snr, real) / -10))
     variances = jnp.where(trust > 0, 1 / jnp.where(trust > 0, trust, 1), 0)
     power = jnp.sum(jnp.diag(signal).real, where=trust > 0)
@@ -67,6 +83,18 @@ def band(
     return Compensation(
         _solve(omega.conj().T @ omega, signal + noise, wanted, rows, inside), rows, order
     )
+
+
+def _moments(problem: Problem, examples: Array, freqs: Array, l: Array) -> Array:
+    """E[f̂f̂*] above E[cf̂*], by the midpoint rule, for the examples scaled to unit size."""
+    count, points = examples.shape
+    s = ((np.arange(points) + 0.5) / points - 0.5).astype(freqs.dtype)
+    f = examples.astype(checks.complex_dtype(freqs)).T
+    f = times(f, 1 / jnp.abs(f).max(axis=0, keepdims=True))
+    f = times(f, 1 / (jnp.linalg.norm(f, axis=0, keepdims=True) * (count * points) ** 0.5))
+    samples = cis(-jnp.outer(freqs, s)) @ f
+    c = cis(-jnp.outer(l, s)) @ times(f, problem.window(jnp.asarray(s + 0.5))[:, None])
+    return jnp.concatenate([samples, c]) @ samples.conj().T
 
 
 def _solve(

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array
 
@@ -56,6 +57,9 @@ class Banded(Method):
         solver: For each column's problem. "lstsq" is a vmapped least-squares solve, and takes any
             ridge. "cholesky" solves the normal equations, several times faster, and needs a ridge
             well above rounding error. "auto" is "cholesky" if the ridge's value allows it.
+        examples: For the joint fit, typical functions: a row of values for each, at the middles
+            of equal cells of the interval, 16 or more for each cycle of the highest frequency. The
+            band is then fitted for functions like these. `tuning.band` supplies them.
 
     Examples:
         >>> p = plan(sampling.jittered(16), Interval(m=16), Banded(r=3))
@@ -70,6 +74,7 @@ class Banded(Method):
     smoothness: float | Array | None = None
     snr: float | Array | None = None
     solver: str = static(default="auto")
+    examples: Array | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.r, str) and self.r != dense.GRADED:
@@ -82,8 +87,8 @@ class Banded(Method):
         )
         checks.choice("solver", self.solver, ("lstsq", "cholesky", "auto"))
         if self.smoothness is None:
-            if self.snr is not None:
-                raise ValueError("snr is for the jointly fitted band; give smoothness=2 too")
+            if self.snr is not None or self.examples is not None:
+                raise ValueError("snr and examples are for the joint fit; give smoothness=2 too")
             return
         if isinstance(self.r, str):
             raise ValueError("a graded band is fitted column by column; leave out smoothness")
@@ -91,6 +96,7 @@ class Banded(Method):
         self.normalise(
             smoothness=checks.scalar("smoothness", self.smoothness, least=0),
             snr=None if exact else checks.scalar("snr", self.snr),
+            examples=None if self.examples is None else _checked_examples(self.examples),
         )
 
     def takes(self, model: Model) -> bool:
@@ -107,8 +113,14 @@ class Banded(Method):
                 "the jointly fitted band is for an Interval; on a Grid leave out smoothness, or "
                 "use Local or Frame"
             )
-        joint.require_memory(problem, int(r))
-        matrix = joint.band(problem, r, self.smoothness, self.snr)
+        modes = problem.space.modes(problem.space.shape)[0]
+        if self.examples is not None and self.examples.shape[1] < modes:
+            raise ValueError(
+                f"examples have {self.examples.shape[1]} values each, which would alias the "
+                f"{modes} modes; give about {8 * modes}"
+            )
+        joint.require_memory(problem, int(r), self.examples)
+        matrix = joint.band(problem, r, self.smoothness, self.snr, self.examples)
         if not checks.all_finite(matrix.band):
             remedy = checks.ENABLE_X64 if problem.freqs.dtype == jnp.float32 else "give an snr"
             raise ValueError(f"rounding error spoils the joint fit on these samples; {remedy}")
@@ -156,6 +168,16 @@ class Banded(Method):
             _require_time(int(self.r), 2 * r - 1, samples)
         elif r < samples:  # a full band has one matrix for all columns
             _require_time(int(self.r), min(2 * r - 1, samples), samples)
+
+
+def _checked_examples(given: Any) -> Array:
+    examples = checks.numbers("examples", given)
+    if examples.ndim != 2 or not examples.size:
+        raise ValueError(f"examples must have a row for each function, got shape {examples.shape}")
+    checks.finite("examples", examples)
+    if not (checks.is_traced(examples) or np.asarray(examples).any(axis=1).all()):
+        raise ValueError("one of the examples is zero throughout; leave it out")
+    return examples
 
 
 def _require_time(r: int, width: int, samples: int) -> None:
