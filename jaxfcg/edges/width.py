@@ -7,10 +7,12 @@ from jaxtyping import Array, Float
 
 from jaxfcg.planning import Plan
 
+SCALE, RATE = 0.6, 5 / 6
+
 
 def default_epsilon(plan: Plan) -> Float[Array, ""]:
     """ε_n = 0.6 n^(−5/6), fitted to what `tuning.epsilon` finds at 40 dB for n from 32 to 256."""
-    return 0.6 * highest_frequency(plan) ** (-5 / 6)
+    return SCALE * highest_frequency(plan) ** -RATE
 
 
 def highest_frequency(plan: Plan) -> Float[Array, ""]:

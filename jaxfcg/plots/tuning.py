@@ -3,11 +3,12 @@
 import jax.numpy as jnp
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from jaxfcg.edges.width import default_epsilon
 from jaxfcg.planning import Plan
-from jaxfcg.tuning import Tuned
+from jaxfcg.tuning import Law, Tuned
+from jaxfcg.tuning.laws import PAPERS_EPSILON
 
 
 def tuning_figure(tuned: Tuned, plan: Plan) -> Figure:
@@ -21,9 +22,10 @@ def tuning_figure(tuned: Tuned, plan: Plan) -> Figure:
     left.xaxis.set_major_locator(MaxNLocator(integer=True))
     left.legend(frameon=False)
 
-    if callable(tuned.value):
+    window = tuned.value["window"] if isinstance(tuned.value, dict) else tuned.value
+    if callable(window):
         x = np.linspace(0, 1, 513)
-        before, after = (np.asarray(w(jnp.asarray(x))) for w in (plan.window, tuned.value))
+        before, after = (np.asarray(w(jnp.asarray(x))) for w in (plan.window, window))
         right.set(ylabel="window", yscale=_scale(np.append(before, after)))
     else:
         widths = float(default_epsilon(plan)), tuned.value
@@ -35,6 +37,23 @@ def tuning_figure(tuned: Tuned, plan: Plan) -> Figure:
     right.xaxis.set_major_locator(MaxNLocator(5))
     right.set_xlabel("x, as a fraction of the domain")
     right.legend(frameon=False)
+    return figure
+
+
+def law_figure(law: Law) -> Figure:
+    """ε against n beside the paper's, and the loss of each on unseen signals."""
+    figure = Figure(figsize=(8, 3.4), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    ours = f"{law.scale:.3g} $n^{{{-law.rate:.3g}}}$"
+    curves = [(law(law.n), [PAPERS_EPSILON] * len(law.n)), (law.loss, law.paper)]
+    labels = "ε", f"loss on {law.tested_on}"
+    for axes, (fitted, paper), label in zip((left, right), curves, labels, strict=True):
+        axes.loglog(law.n, paper, "o--", color="gray", label=f"the paper's {PAPERS_EPSILON}")
+        axes.loglog(law.n, fitted, "o-", label=ours)
+        axes.set(xlabel="n", ylabel=label)
+        axes.set_xticks(law.n, map(str, law.n))
+        axes.xaxis.set_minor_locator(NullLocator())
+    left.legend(frameon=False)
     return figure
 
 

@@ -1,11 +1,13 @@
 """Training signals, stretched over a plan's space: their data, and the error in a result."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float
 
@@ -98,6 +100,14 @@ class Examples(Pytree):
         """The noisy samples at the plan's frequencies."""
         return _samples(plan, self.signals) + self.noise
 
+    def midpoints(self, plan: Plan) -> np.ndarray:
+        """Values in 1D, at the middles of cells that are fine enough to integrate over."""
+        count = 2 * _FINER * plan.space.shape[0]
+        middles = (np.arange(count) + 0.5) / count
+        if not isinstance(self.signals, list):
+            return scipy.signal.resample(np.asarray(self.signals), 2 * count, axis=1)[:, 1::2]
+        return np.asarray(_each(partial(_stretched, middles), self.signals))
+
     def error(self, plan: Plan, data: Array) -> Float[Array, ""]:
         """The `mean_error` of the plan's results from these data."""
         space = plan.space
@@ -147,6 +157,10 @@ def _fractions(plan: Plan) -> np.ndarray:
     return np.arange(count) / count
 
 
+def _stretched(fractions: np.ndarray, signal: Signal) -> Array:
+    return signal(signal.breaks[0] + (signal.breaks[-1] - signal.breaks[0]) * fractions)
+
+
 def _each(function: Callable[[Any], Array], signals: list) -> Array:
     """Stack `function` over the signals, by one `vmap` for all that have the same structure."""
     groups: dict[Any, list[int]] = {}
@@ -184,8 +198,7 @@ def _truth(plan: Plan, signals: Any) -> Array:
         return signals
     space = plan.space
 
-    def values(signal: Signal) -> Array:
-        return signal(signal.breaks[0] + (signal.breaks[-1] - signal.breaks[0]) * _fractions(plan))
+    values = partial(_stretched, _fractions(plan))
 
     def image(signal: Signal | Phantom) -> Array:
         """What a full Cartesian scan would give: point values hold more than the band can."""

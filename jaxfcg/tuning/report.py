@@ -11,7 +11,7 @@ class Tuned(Pytree):
     """A tuned value, and what it bought. Printing it gives a line of both.
 
     Attributes:
-        value: The window, the ε or the frequencies.
+        value: The window, the ε or the frequencies; for `band`, a dict of method and window.
         before: The loss with the plan's own value, on `tested_on`.
         after: The same with `value`. If it is not below `before`, keep the plan as it was.
         history: The training loss at the start and after each step taken.

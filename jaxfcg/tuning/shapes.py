@@ -1,7 +1,8 @@
-"""Tuning the window's shape."""
+"""Tuning the window's shape, alone or together with the band."""
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -16,7 +17,7 @@ from jaxfcg.methods import Banded, Frame, Gridding
 from jaxfcg.planning import Plan
 from jaxfcg.spaces import Grid
 from jaxfcg.tuning import folds
-from jaxfcg.tuning.constraints import Positive
+from jaxfcg.tuning.constraints import Bounded, Positive
 from jaxfcg.tuning.descent import compiled, minimize
 from jaxfcg.tuning.examples import Examples, Signals, concrete, mean_error, replanned
 from jaxfcg.tuning.report import Tuned
@@ -66,6 +67,43 @@ def window(
     return _tune(plan, start, loss(train), loss(test), test.description, steps, progress)
 
 
+def band(
+    plan: Plan,
+    signals: Signals | None = None,
+    kind: str | Window | None = None,
+    *,
+    snr: float | None = None,
+    steps: int = 20,
+    progress: bool = False,
+) -> Tuned:
+    """The window and the band with which a plan of `Banded` best reconstructs signals like these.
+
+    The band keeps its width, and is fitted jointly with the training signals as its `examples`.
+    L-BFGS descends through that fit on the window, and on the `snr` that the band is fitted for.
+    The result's value is a dict, so that the tuned plan is `plan(freqs, space, **tuned.value)`.
+    The arguments are those of `window`. A band tuned with no `snr` can amplify noise many times.
+    """
+    method = concrete(plan).method
+    if not isinstance(method, Banded) or isinstance(method.r, str) or plan.space.periodic:
+        raise ValueError(
+            "the band is tuned for Banded with a number for r, on an Interval; for other plans, "
+            "tune the window alone"
+        )
+    train, test = Examples.of(plan, signals, snr).split()
+    shape, build = _parameters(_start(plan, kind))
+    # The snr is moved in units that change the loss about as much as the window's do.
+    level = np.clip(next(v for v in (method.snr, snr, 60) if v is not None) / 20, 0, 5)
+    start = shape, Bounded(float(level), 0, 5)
+    smoothness = 2.0 if method.smoothness is None else method.smoothness
+    joint = method.replace(smoothness=smoothness, examples=train.midpoints(plan))
+
+    def changes(params: Any) -> dict[str, Any]:
+        return {"method": joint.replace(snr=20 * params[1]), "window": build(params[0])}
+
+    loss, report = (partial(part.error, data=part.data(plan)) for part in (train, test))
+    return _descend(plan, start, changes, loss, report, test.description, steps, progress)
+
+
 def window_from_data(
     plan: Plan,
     data: ArrayLike,
@@ -108,18 +146,33 @@ def _tune(
     plan: Plan, start: Window, train: _Loss, test: _Loss, tested_on: str, steps: int, progress: bool
 ) -> Tuned:
     params, build = _parameters(start)
+    tuned = _descend(
+        plan, params, lambda p: {"window": build(p)}, train, test, tested_on, steps, progress
+    )
+    return tuned.replace(value=tuned.value["window"])
+
+
+def _descend(
+    plan: Plan,
+    start: Any,
+    changes: Callable[[Any], dict[str, Any]],
+    train: _Loss,
+    test: _Loss,
+    tested_on: str,
+    steps: int,
+    progress: bool,
+) -> Tuned:
+    """Descend on the parameters of some `changes` to the plan's arguments."""
 
     def loss(params: Any) -> Array:
         # A line search backs away from a window that `plan` would refuse.
-        values = build(params)(jnp.linspace(0, 1, 257))
+        values = changes(params)["window"](jnp.linspace(0, 1, 257))
         least = values.max() * (1e3 * jnp.finfo(plan.dtype).eps) ** (1 / plan.space.ndim)
-        return jnp.where(
-            values.min() > least, train(replanned(plan, window=build(params))), jnp.inf
-        )
+        return jnp.where(values.min() > least, train(replanned(plan, **changes(params))), jnp.inf)
 
-    fit = minimize(loss, params, steps=steps, progress=progress)
-    best = build(jax.tree.map(lambda x: x.item() if x.ndim == 0 else np.asarray(x), fit.params))
-    before, after = (float(compiled(test, p)(p)) for p in (plan, replanned(plan, window=best)))
+    fit = minimize(loss, start, steps=steps, progress=progress)
+    best = changes(jax.tree.map(lambda x: x.item() if x.ndim == 0 else np.asarray(x), fit.params))
+    before, after = (float(compiled(test, p)(p)) for p in (plan, replanned(plan, **best)))
     return Tuned(best, before, after, fit.history[: fit.steps + 1], tested_on)
 
 

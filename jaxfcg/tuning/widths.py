@@ -21,7 +21,9 @@ from jaxfcg.tuning.report import Tuned
 
 _MARGIN = 2.0  # times 1/n
 _SCAN = np.geomspace(0.25, 16, 25)  # times 1/n
-_WIDEST = 0.9
+WIDEST = 0.9
+
+_Loss = Callable[[Any], Array]
 
 
 class _Case(NamedTuple):
@@ -57,6 +59,13 @@ def epsilon(
         steps: The most L-BFGS steps to take, from the best of a coarse scan.
         progress: Whether to show a bar.
     """
+    return _tune(plan, *losses(plan, signals, snr, margin), margin, steps, progress)
+
+
+def losses(
+    plan: Plan, signals: Sequence[Signal] | None, snr: float | None, margin: float | None = None
+) -> tuple[_Loss, _Loss, str]:
+    """The loss as a function of ε, on the training signals and on the rest; and what those are."""
     _check(plan)
     given: Any = [random_piecewise(seed) for seed in range(COUNT)] if signals is None else signals
     examples = Examples.of(plan, given, snr)
@@ -70,7 +79,7 @@ def epsilon(
             raise ValueError(f"signal {len(cases)} has no jump; list each jump among its breaks")
         cases.append(_Case(data, (at - start) / (stop - start), heights))
     cut, tested_on = training_count(len(cases)), examples.split()[1].description
-    return _tune(plan, cases[:cut], cases[cut:], tested_on, margin, steps, progress)
+    return _loss(plan, cases[:cut], margin), _loss(plan, cases[cut:], margin), tested_on
 
 
 def epsilon_from_data(
@@ -107,10 +116,12 @@ def epsilon_from_data(
             "no jump stands out from the noise in data; tune on example signals instead"
         )
     if len(cases) == 1:
-        return _tune(plan, cases, cases, "the data it was tuned on", margin, steps, progress)
+        loss = _loss(plan, cases, margin)
+        return _tune(plan, loss, loss, "the data it was tuned on", margin, steps, progress)
     cut = training_count(len(cases))
     tested_on = f"{len(cases) - cut} unseen of the batch's {len(cases)} items"
-    return _tune(plan, cases[:cut], cases[cut:], tested_on, margin, steps, progress)
+    loss, report = (_loss(plan, part, margin) for part in (cases[:cut], cases[cut:]))
+    return _tune(plan, loss, report, tested_on, margin, steps, progress)
 
 
 def _check(plan: Plan) -> None:
@@ -123,18 +134,16 @@ def _check(plan: Plan) -> None:
 
 def _tune(
     plan: Plan,
-    train: list[_Case],
-    test: list[_Case],
+    loss: _Loss,
+    report: _Loss,
     tested_on: str,
     margin: float | None,
     steps: int,
     progress: bool,
 ) -> Tuned:
     n, default = float(width.highest_frequency(plan)), float(width.default_epsilon(plan))
-    margin = _MARGIN / n if margin is None else checks.size("margin", margin, above=0)
-    loss, report = (_loss(plan, cases, n, margin) for cases in (train, test))
     # Where Frame chooses its own ridge the loss has steps, so descent only polishes a scan's best.
-    scan = np.unique(np.minimum(np.append(_SCAN / n, [default, margin]), _WIDEST))
+    scan = np.unique(np.minimum(np.append(_SCAN / n, [default, margin or _MARGIN / n]), WIDEST))
     best = int(np.argmin([loss(value) for value in scan]))
     around = np.log(scan[np.clip([best, best - 1, best + 1], 0, len(scan) - 1)])
     fit = minimize(lambda z: loss(jnp.exp(z)), Bounded(*around), steps=steps, progress=progress)
@@ -143,8 +152,10 @@ def _tune(
     return Tuned(value, float(report(default)), float(report(value)), history, tested_on)
 
 
-def _loss(plan: Plan, cases: list[_Case], n: float, margin: float) -> Callable[[Any], Array]:
+def _loss(plan: Plan, cases: list[_Case], margin: float | None) -> _Loss:
     """A weighted sum of squares, over a fine grid and then every item's jumps."""
+    n = float(width.highest_frequency(plan))
+    margin = _MARGIN / n if margin is None else checks.size("margin", margin, above=0)
     grid = (np.arange(4 * int(n) + 4) + 0.5) / (4 * int(n) + 4)
     fractions = np.concatenate([grid, *(case.locations for case in cases)])
     weights = np.zeros((len(cases), len(fractions)))

@@ -1,6 +1,5 @@
 """The ready tuners and `jaxfcg tune`, judged by losses written out here."""
 
-import os
 import runpy
 import subprocess
 import sys
@@ -12,13 +11,17 @@ from test_tuning import quick_compiles  # noqa: F401
 
 import jaxfcg as fcg
 from jaxfcg import cli, signals, tuning
-from jaxfcg.tuning import folds
+from jaxfcg.tuning import folds, widths
 from jaxfcg.tuning.examples import Examples, smooth_piece
 
 
 def rms_error(results, truths):
     errors = np.linalg.norm(results - truths, axis=1) / np.linalg.norm(truths, axis=1)
     return np.sqrt(np.mean(errors**2))
+
+
+def uniform(n):
+    return np.arange(-n, n + 1.0)
 
 
 def test_kaiser_bessel_from_5_finds_beattys_shape(capsys, monkeypatch):
@@ -31,12 +34,10 @@ def test_kaiser_bessel_from_5_finds_beattys_shape(capsys, monkeypatch):
     assert tuned[1] <= beatty[1]
 
 
-@pytest.mark.skipif(
-    not os.environ.get("JAXFCG_ALL_GRADIENTS"), reason="needs JAXFCG_ALL_GRADIENTS=1"
-)
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("script", "printed"),
-    [("epsilon", "/n"), ("positions", "uniform"), ("gradients_cost", "times")],
+    [("band", "unseen"), ("law", "alone"), ("positions", "uniform"), ("gradients_cost", "times")],
 )
 def test_the_other_experiments_run(script, printed):
     command = [sys.executable, EXPERIMENTS / f"tuning/{script}.py", "--quick"]
@@ -93,6 +94,37 @@ def test_epsilon_is_as_good_as_a_fine_search(blind):
         return np.mean(np.abs(peaks - heights) ** 2) + np.mean(np.abs(rest) ** 2)
 
     assert loss(tuned.value) < 1.02 * min(map(loss, np.geomspace(0.01, 0.1, 200)))
+
+
+def test_the_law_is_as_good_as_a_fine_search_at_an_unseen_size():
+    method, family = fcg.Gridding("trapezoid"), [signals.example2] * 8
+    law = tuning.epsilon_law([24, 64], family, snr=30, method=method, pattern=uniform)
+    assert law(40) == pytest.approx(law.scale * 40**-law.rate)
+    assert law.loss[0] < law.paper[0]
+    loss = widths.losses(fcg.plan(uniform(40), fcg.Interval(40), method), family, 30)[1]
+    assert loss(law(40)) < 1.1 * min(map(loss, np.geomspace(0.01, 0.1, 50)))
+
+
+@pytest.mark.exhaustive
+def test_the_command_draws_the_law_with_no_file(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    options = "--law --n 16,24 --iterations 2 --method gridding --density trapezoid"
+    assert cli.main(["tune", "epsilon", *options.split()]) == 0
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()[2:4]] == ["16", "24"]
+    assert (tmp_path / "epsilon-law.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_command_saves_a_band_and_window_that_are_better_on_other_signals(tmp_path, capsys):
+    freqs = np.asarray(fcg.sampling.logarithmic(12))
+    np.save(tmp_path / "k.npy", freqs)
+    options = f"{tmp_path}/k.npy --r 3 --iterations 3 -o {tmp_path}/tuned.plan"
+    assert cli.main(["tune", "band", *options.split()]) == 0
+    assert "the band is fitted for" in capsys.readouterr().out
+    tuned = fcg.load(tmp_path / "tuned.plan")
+    others = Examples.of(tuned, [smooth_piece(seed) for seed in range(100, 148)], None)
+    plain = fcg.plan(freqs, tuned.space, fcg.Banded(3))
+    before, after = (others.error(plan, others.data(plan)) for plan in (plain, tuned))
+    assert after < 0.85 * before
 
 
 def test_positions_stay_in_bounds_and_approach_the_uniform_grid():
@@ -155,6 +187,8 @@ def test_what_cannot_be_tuned_is_refused_with_the_reason():
         (lambda: tuning.window(line, [signals.shepp_logan] * 2), "Signals in 1D"),
         (lambda: tuning.window_from_data(line, np.ones(97)), "cannot be predicted"),
         (lambda: tuning.window_from_data(line, np.zeros(97)), "all zero"),
+        (lambda: tuning.band(line), "tuned for Banded"),
+        (lambda: tuning.epsilon_law([32, 32]), "two or more different n"),
         (lambda: tuning.positions(line, bounds=3.0), "pair"),
         (lambda: tuning.epsilon(line, [signals.example1] * 2), "has no jump"),
     ]:
@@ -167,6 +201,8 @@ def test_what_cannot_be_tuned_is_refused_with_the_reason():
     [
         ("epsilon --kind gaussian", "--kind names a window"),
         ("epsilon -o a.plan", "holds no epsilon"),
+        ("epsilon --law", "draws its own"),
+        ("band --from-data", "example signals"),
         ("window --from-data --snr 20", "their own noise"),
         ("window -o a.txt", "or .plan"),
     ],
