@@ -1,17 +1,60 @@
-"""What the converging one-pass forms cost, with compilation left out unless stated."""
+"""The published one-pass methods beside the converging ones: their errors, and their cost."""
 
 import argparse
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
+from matplotlib.figure import Figure
 
 import jaxfcg as fcg
 
 jax.config.update("jax_enable_x64", True)
-EXACT = fcg.Gridding("exact")
+EXACT, PUBLISHED = fcg.Gridding("exact"), fcg.Banded(weighted=False, ridge=0.0)
+METHODS = {  # each with its bandwidth
+    "gridding, as published": (fcg.Gridding("trapezoid"), None),
+    "the band, as published": (PUBLISHED, "log"),
+    "graded band": (fcg.Banded(), "graded"),
+    "exact weights": (EXACT, None),
+    "joint band": (fcg.Banded(smoothness=2), "log"),
+    "joint band for 40 dB": (fcg.Banded(smoothness=2, snr=40), "log"),
+    "frame method": (fcg.Frame(), None),
+}
+
+
+def errors(sizes: list[int], trials: int, picture: Path) -> None:
+    """Example 1. The log pattern is not random, so there only the noise differs between trials."""
+    figure = Figure(figsize=(9, 3.8), layout="constrained")
+    titles = "jittered", "log", "log, 40 dB"
+    panels = dict(zip(titles, figure.subplots(1, 3, sharey=True), strict=True))
+    for index, (name, (method, r)) in enumerate(METHODS.items()):
+        for pattern, levels in (("jittered", [None]), ("log", [None, 40])):
+            if name.startswith("joint" if pattern == "jittered" else ("graded", "exact")):
+                continue
+            study = fcg.studies.convergence(
+                n=sizes, method=method, r=r, pattern=pattern, snr=levels, trials=trials
+            )
+            for snr in levels:
+                title, rows = pattern + ", 40 dB" * bool(snr), study.select(snr=snr).summary()
+                median, low, high = (
+                    [row[key] for row in rows] for key in ("median", "low", "high")
+                )
+                print(f"{title}: {name}:", *(f"{error:.2g}" for error in median), flush=True)
+                colour = "k" if "frame" in name else f"C{index}"
+                style = "o--" if "published" in name else ":" if "frame" in name else "o-"
+                label = name if len(levels) == 1 or (snr and "joint" in name) else None
+                panels[title].loglog(sizes, median, style, color=colour, label=label)
+                panels[title].fill_between(sizes, low, high, color=colour, alpha=0.12, linewidth=0)
+    for title, axes in panels.items():
+        axes.set(title=title, xlabel="n", ylim=(2e-4, 3))
+        axes.set_xticks(sizes, map(str, sizes))
+        axes.set_xticks([], minor=True)
+    panels["jittered"].set_ylabel("error: median, 10 to 90%")
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    figure.savefig(picture, dpi=90)
 
 
 def seconds(function: Callable, *arguments: Any, repeats: int = 3) -> float:
@@ -61,6 +104,11 @@ def joint(sizes: list[int]) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="small sizes, for CI")
-    quick = parser.parse_args().quick
-    exact([16] if quick else [4096, 500_000])
-    joint([16] if quick else [1024])
+    parser.add_argument("--out", type=Path, default=Path("paper-one-pass.png"))
+    parser.add_argument("part", choices=["errors", "cost"])
+    args = parser.parse_args()
+    if args.part == "errors":
+        errors(*(([8], 2) if args.quick else ([16, 32, 64, 128], 1000)), args.out)
+    else:
+        exact([16] if args.quick else [4096, 500_000])
+        joint([16] if args.quick else [1024])

@@ -1,16 +1,23 @@
 """`jaxfcg demo`."""
 
+import math
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
+import jax
 import numpy as np
 import typer
 
 import jaxfcg as fcg
 from jaxfcg import plots
 from jaxfcg.cli.choices import METHODS
+from jaxfcg.studies.images import spectral_error
+
+_X = (np.arange(1024) + 0.5) / 1024
+_MOST_JITTERED = 32  # n, so that the trials take seconds
 
 
 def command(
@@ -18,10 +25,11 @@ def command(
         Path, typer.Option("--out", "-o", metavar="DIR", help="The folder for demo.png.")
     ] = Path(),
     size: Annotated[
-        int, typer.Option(min=16, max=512, help="Modes each way, and pixels a side.")
+        int, typer.Option(min=16, max=512, help="Log samples each way, and pixels a side.")
     ] = 128,
+    trials: Annotated[int, typer.Option(min=1, max=10_000, help="Jittered patterns.")] = 1000,
 ) -> None:
-    """Show each method on a function and an image. Needs no file."""
+    """Show the paper's methods beside those that converge, and then an image. Needs no file."""
     from jaxfcg.plots.demo import demo_figure
 
     if out.exists() and not out.is_dir():
@@ -29,58 +37,74 @@ def command(
     out.mkdir(parents=True, exist_ok=True)
     plots.check(out / "demo.png")
 
-    freqs = np.asarray(fcg.sampling.jittered(size))
-    x = (np.arange(2048) + 0.5) / 2048
-    truth = np.asarray(fcg.signals.example1(x))
-    print(f"Example 1 of Gelb and Song, from {len(freqs)} jittered samples")
-    curves = _by_each_method(
-        freqs,
-        fcg.signals.example1.samples(freqs),
-        fcg.Interval(size),
-        lambda plan, data: fcg.evaluate(plan, fcg.coefficients(plan, data), x),
-        lambda values: _relative(values, truth),
-    )
+    truth, n = np.asarray(fcg.signals.example1(_X)), min(size, _MOST_JITTERED)
+    print(f"Example 1 of Gelb and Song, from {2 * n + 1} jittered samples, in {trials:,} trials")
+    freqs = np.arange(-n, n + 1) + np.random.default_rng(0).uniform(-1, 1, (trials, 2 * n + 1)) / 4
+    rows = {f"jittered, n = {n}": _curves(freqs, truth, "exact weights", fcg.Gridding("exact"))}
+
+    print(f"\nThe same, from {2 * size + 1} log samples")
+    freqs = np.asarray(fcg.sampling.logarithmic(size))[None]
+    joint = fcg.Banded(_log_n(size), smoothness=2)
+    rows[f"log, n = {size}"] = _curves(freqs, truth, "joint band", joint)
 
     freqs = np.asarray(fcg.sampling.radial(size))
     print(f"\nShepp-Logan phantom, {size} x {size}, from {len(freqs)} golden-angle spokes")
-    data = np.asarray(fcg.signals.shepp_logan.samples(freqs), np.complex64)
-    grid = fcg.Grid((size, size))
-    images = _by_each_method(freqs, data, grid, fcg.reconstruct, _spectral_error)
+    images = _images(freqs, fcg.Grid((size, size)))
 
     print("\nErrors are relative, with no fitted scale; the phantom's is that of its spectrum")
     print("within 90% of the band. Set-up includes compilation, and is paid once for a pattern.")
-    plots.save(demo_figure(x, truth, curves, images), out / "demo.png")
+    plots.save(demo_figure(_X, truth, rows, images), out / "demo.png")
     print(f"wrote {out / 'demo.png'}")
 
 
-def _by_each_method(
-    freqs: np.ndarray, data: Any, space: Any, apply: Any, error: Any
+def _log_n(n: int) -> int:
+    return math.ceil(math.log2(n))
+
+
+def _curves(
+    freqs: np.ndarray, truth: np.ndarray, name: str, converging: fcg.Method
 ) -> dict[str, tuple[np.ndarray, float]]:
-    print(f"  {'method':<10}{'error':>9}{'set-up, s':>12}{'run, ms':>10}")
-    results = {}
+    """Each method's trial of median error. `freqs` has a row for each trial."""
+    n, many = freqs.shape[1] // 2, len(freqs) > 1
+    methods = {
+        "published gridding": fcg.Gridding("trapezoid"),
+        "published band": fcg.Banded(_log_n(n), weighted=False, ridge=0.0),
+        name: converging,
+        "frame": fcg.Frame(),
+    }
+    data, results = jax.jit(partial(jax.lax.map, fcg.signals.example1.samples))(freqs), {}
+    print(f"  {'method':<20}{'error':>7}" + f"{'10%':>10}{'90%':>10}" * many)
+    for label, method in methods.items():
+
+        def trial(samples: Any, method: fcg.Method = method) -> jax.Array:
+            plan = fcg.plan(samples[0], fcg.Interval(n, size=2 * len(_X)), method)
+            return fcg.reconstruct(plan, samples[1])[1::2]
+
+        values = np.asarray(jax.jit(partial(jax.lax.map, trial))((freqs, data)))
+        errors = np.linalg.norm(values - truth, axis=1) / np.linalg.norm(truth)
+        low, middle, high = np.argsort(errors)[len(errors) * np.array([1, 5, 9]) // 10]
+        results[label] = values[middle], errors[middle]
+        spread = f"{errors[low]:>10.1e}{errors[high]:>10.1e}" * many
+        print(f"  {label:<20}{errors[middle]:>7.1e}{spread}", flush=True)
+    return results
+
+
+def _images(freqs: np.ndarray, grid: fcg.Grid) -> dict[str, tuple[np.ndarray, float]]:
+    samples = fcg.signals.shepp_logan.samples
+    data, results = np.asarray(samples(freqs), np.complex64), {}
+    error = jax.jit(partial(spectral_error, samples=samples))
+    print(f"  {'method':<20}{'error':>7}{'set-up, s':>12}{'run, ms':>10}")
     for name, method in METHODS.items():
         if method is fcg.Regularised:  # these samples leave a prior nothing to do
             continue
         start = time.perf_counter()
         # Local warns of samples at the Nyquist rate; the table shows what that costs.
         with warnings.catch_warnings(action="ignore", category=fcg.SamplingWarning):
-            plan = fcg.plan(freqs, space, method=method(), dtype=data.real.dtype)
-        np.asarray(apply(plan, data))
+            plan = fcg.plan(freqs, grid, method=method(), dtype=np.float32)
+        np.asarray(fcg.reconstruct(plan, data))
         planned = time.perf_counter()
-        values = np.asarray(apply(plan, data))
-        run = time.perf_counter() - planned
-        results[method.__name__] = values, error(values)
-        print(f"  {name:<10}{error(values):>9.1e}{planned - start:>12.1f}{1000 * run:>10.1f}")
+        values = np.asarray(fcg.reconstruct(plan, data))
+        run, misfit = time.perf_counter() - planned, float(error(values))
+        results[method.__name__] = values, misfit
+        print(f"  {name:<20}{misfit:>7.1e}{planned - start:>12.1f}{1000 * run:>10.1f}", flush=True)
     return results
-
-
-def _relative(values: np.ndarray, truth: np.ndarray) -> float:
-    return float(np.linalg.norm(values - truth) / np.linalg.norm(truth))
-
-
-def _spectral_error(image: np.ndarray) -> float:
-    """Pixels cannot equal a phantom with sharp edges, but their spectrum can equal its own."""
-    freqs = np.asarray(fcg.sampling.cartesian(image.shape))
-    inside = np.linalg.norm(freqs, axis=-1) <= 0.45 * len(image)
-    spectrum = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(image))) / image.size
-    return _relative(spectrum[inside], np.asarray(fcg.signals.shepp_logan.samples(freqs[inside])))

@@ -1,4 +1,4 @@
-"""The demonstration's picture: a column for each method."""
+"""The demonstration's picture: a row for each problem, and a column for each method."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -6,16 +6,22 @@ from matplotlib.figure import Figure
 Results = dict[str, tuple[np.ndarray, float]]
 
 
-def demo_figure(x: np.ndarray, truth: np.ndarray, curves: Results, images: Results) -> Figure:
-    """Draw each method's function above its image. Results are values and their error."""
-    figure = Figure(figsize=(3 * len(curves), 5.6), layout="constrained")
-    top, bottom = figure.subplots(2, len(curves), height_ratios=(2, 3), sharey="row")
-    for axes, (name, (values, error)) in zip(top, curves.items(), strict=True):
-        axes.plot(x, truth, color="0.75", linewidth=4, label="example 1")
-        axes.plot(x, values.real, linewidth=1, label="reconstruction")
-        axes.set(title=f"{name}: error {error:.1e}", xlabel="x")
-    top[0].legend(frameon=False, loc="upper center", fontsize="small")
-    for axes, (name, (values, error)) in zip(bottom, images.items(), strict=True):
+def demo_figure(
+    x: np.ndarray, truth: np.ndarray, rows: dict[str, Results], images: Results
+) -> Figure:
+    """Draw the rows of functions above the images. Results are values and their error."""
+    figure = Figure(figsize=(12, 7), layout="constrained")
+    *tops, bottom = figure.subfigures(len(rows) + 1, height_ratios=[2] * len(rows) + [3])
+    for top, (pattern, curves) in zip(tops, rows.items(), strict=True):
+        panels = top.subplots(1, len(curves), sharey=True)
+        for axes, (name, (values, error)) in zip(panels, curves.items(), strict=True):
+            axes.plot(x, truth, color="0.75", linewidth=4, label="example 1")
+            axes.plot(x, values.real, linewidth=1, label="reconstruction")
+            axes.set(title=f"{name}: error {error:.1e}", ylim=(-0.3, 1.1))
+        panels[0].set_ylabel(pattern)
+    panels[-1].legend(frameon=False, loc="upper center", fontsize="small")
+    panels = bottom.subplots(1, len(images))
+    for axes, (name, (values, error)) in zip(panels, images.items(), strict=True):
         axes.imshow(values.real.T, cmap="gray", vmin=0, vmax=0.6, origin="lower")
         axes.set_title(f"{name}: error {error:.1e}")
         axes.set_axis_off()

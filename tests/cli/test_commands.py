@@ -220,10 +220,12 @@ def test_info_says_what_is_missing(files, capsys):
 def test_demo(capsys, monkeypatch):
     quick_to_compile = {name: METHODS[name] for name in ("frame", "gridding")}
     monkeypatch.setattr("jaxfcg.cli.demo.METHODS", quick_to_compile)
-    assert run("demo --size 16 --out pictures") == 0
+    assert run("demo --size 16 --trials 3 --out pictures") == 0
     rows = [line.split() for line in capsys.readouterr().out.splitlines()]
     errors = [float(row[1]) for row in rows if row[:1] == ["frame"]]
-    assert len(errors) == 2 and max(errors) < 0.03
+    assert len(errors) == 3 and max(errors) < 0.03
+    exact = next(float(row[2]) for row in rows if row[:1] == ["exact"])
+    assert exact == pytest.approx(errors[0], 0.05)
     assert Path("pictures/demo.png").is_file()
 
 
