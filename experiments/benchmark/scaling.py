@@ -19,7 +19,6 @@ import numpy as np
 
 import jaxfcg as fcg
 from jaxfcg.spaces import interval
-from jaxfcg.weights import sinc_squared
 
 METHODS = ("Frame", "Gridding", "Banded", "Local")
 SIZES = (5_000, 50_000, 500_000)
@@ -90,11 +89,11 @@ def twins(methods: list[str], n: int, seeds: int) -> None:
     errors: dict[str, list[list[float]]] = {method: [] for method in methods}
     usual = interval.MOST_DENSE
     for limit in 0, sys.maxsize:
-        interval.MOST_DENSE = sinc_squared.MOST_DENSE = limit
+        interval.MOST_DENSE = limit
         jax.clear_caches()
         for method in methods:
             errors[method].append([error(method, n, seed) for seed in range(seeds)])
-    interval.MOST_DENSE = sinc_squared.MOST_DENSE = usual
+    interval.MOST_DENSE = usual
     print(f"Error over the dense twin's, for n = {n} and {seeds} pattern(s)")
     for method, (fast, dense) in errors.items():
         ratios = np.array(fast) / np.array(dense)

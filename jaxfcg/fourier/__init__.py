@@ -12,8 +12,7 @@ from jaxfcg.fourier.operator import Operator
 from jaxfcg.fourier.pixels import OnPixels
 from jaxfcg.fourier.psi_omega import Dense
 from jaxfcg.fourier.stacked import Stacked
-from jaxfcg.spaces import Problem, Series
-from jaxfcg.spaces.interval import MOST_DENSE
+from jaxfcg.spaces import Problem, Series, interval
 
 __all__ = ["Dense", "Operator", "operator_for", "psi_omega"]
 
@@ -24,5 +23,5 @@ def operator_for(problem: Problem, *, tables: bool) -> Operator:
         kind = OnPixels if problem.stack is None else Stacked
         return Framewise.of(problem, kind) if problem.frames else kind.of(problem, tables=tables)
     basis = Modes(Series.of(problem.space, problem.window))
-    small = len(problem.freqs) * basis.series.shape[0] <= MOST_DENSE
+    small = len(problem.freqs) * basis.series.shape[0] <= interval.MOST_DENSE
     return Dense.of(problem, basis) if small else Convolved.of(problem, basis)

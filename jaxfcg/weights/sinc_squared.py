@@ -10,8 +10,7 @@ from jaxtyping import Array
 from jaxfcg.core import loops
 from jaxfcg.nufft.kernel import choose_kernel
 from jaxfcg.nufft.toeplitz import Lags
-from jaxfcg.spaces import Problem
-from jaxfcg.spaces.interval import MOST_DENSE
+from jaxfcg.spaces import Problem, interval
 from jaxfcg.windows import Exponential
 
 _STEPS = 10
@@ -64,7 +63,7 @@ def _iterate(convolve: Callable[[Array], Array], weights: Array, powers: list[fl
 
 
 def _convolution(problem: Problem, tolerance: float, oversampling: float) -> Callable:
-    if not problem.space.periodic and len(problem.freqs) ** 2 <= MOST_DENSE:
+    if not problem.space.periodic and len(problem.freqs) ** 2 <= interval.MOST_DENSE:
         u = problem.freqs[:, 0]
         matrix = Exponential(0.0).integrals(u, u, 1) ** 2
         return lambda weights: matrix @ weights

@@ -78,8 +78,7 @@ def test_a_long_interval_errs_as_its_dense_twin(monkeypatch):
             yield plan.solver.operator.dense, error, fcg.compensation(plan).dense()
 
     dense = list(errors())
-    for module in (interval, fcg.fourier):
-        monkeypatch.setattr(module, "MOST_DENSE", 401**2 - 1)
+    monkeypatch.setattr(interval, "MOST_DENSE", 401**2 - 1)
     for name, fast, twin in zip(PATTERNS, errors(), dense, strict=True):
         assert (fast[0], twin[0]) == (False, True)
         assert fast[1] == pytest.approx(twin[1], rel=0.03), name

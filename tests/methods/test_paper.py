@@ -9,7 +9,6 @@ from oracles import gauss_rule, jitter, noise, relative, transform, with_noise
 import jaxfcg as fcg
 from jaxfcg import sampling, signals, windows
 from jaxfcg.spaces import interval
-from jaxfcg.weights import sinc_squared
 
 X = (np.arange(1024) + 0.5) / 1024
 STEEP = windows.Exponential(2.0)
@@ -170,8 +169,7 @@ def test_the_fft_model_is_its_dense_twin(method, limit, monkeypatch):
         return plan.solver.operator.dense, values, fcg.forward(plan, values)
 
     dense = results(fcg.Interval(36))
-    for module in (interval, sinc_squared):
-        monkeypatch.setattr(module, "MOST_DENSE", 0)
+    monkeypatch.setattr(interval, "MOST_DENSE", 0)
     fast = results(fcg.Interval(36, size=73))  # a new space, so that nothing compiled is reused
     assert (dense[0], fast[0]) == (True, False)
     assert max(relative(a, b) for a, b in zip(fast[1:], dense[1:], strict=True)) < limit

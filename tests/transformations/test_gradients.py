@@ -15,7 +15,6 @@ import jaxfcg as fcg
 from jaxfcg.methods.banded import method as banded
 from jaxfcg.methods.local import method as local
 from jaxfcg.spaces import interval
-from jaxfcg.weights import sinc_squared
 
 # Each method, from a ridge, with the settings in which it runs by default.
 METHODS = {
@@ -137,8 +136,7 @@ def _ties_held_fixed(monkeypatch):
 def space(request, monkeypatch):
     """The setting's space. "interval_fft" takes the path meant for many thousands of samples."""
     if request.param == "interval_fft":
-        for module in (interval, sinc_squared):
-            monkeypatch.setattr(module, "MOST_DENSE", 0)
+        monkeypatch.setattr(interval, "MOST_DENSE", 0)
     return SETTINGS[request.param]
 
 

@@ -67,7 +67,8 @@ def coils_on_an_explicit_mesh():
 @check(1e-12)
 def frames_that_choose_their_own_ridges():
     plan = fcg.plan(FREQS[0, :, 0], fcg.Interval(3))
-    result = fcg.solve(plan, spread(DATA, "Auto"))
+    with pytest.warns(fcg.SamplingWarning, match="explains little"):  # the data are noise
+        result = fcg.solve(plan, spread(DATA, "Auto"))
     assert shares(result.values) == shares(result.ridge) == [1] * 4
     return relative(result.values, np.asarray(fcg.reconstruct(plan, DATA)))
 
