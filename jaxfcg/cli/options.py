@@ -119,6 +119,18 @@ class Inputs:
     taper: Annotated[
         float | None, flag("DB", "Hold a point's sidelobes so far down, by Taylor's taper.")
     ] = None
+    field: Annotated[
+        Path | None, flag("FILE", "Correct for this off-resonance, in Hz on the image's pixels.")
+    ] = None
+    dwell: Annotated[
+        str | None, flag("TIME", "Between a readout's samples, as in 4us. Default: the file's.")
+    ] = None
+    delays: Annotated[
+        Literal["auto"] | None, flag("auto", "Estimate and correct radial gradient delays.")
+    ] = None
+    spokes_per_frame: Annotated[
+        int | None, flag("N", "Cut a continuous scan into a series, and solve that as one.")
+    ] = None
 
     @property
     def options(self) -> Options:
@@ -165,10 +177,10 @@ class Physics:
         return coils.model_for(samples, self.maps, self.keep_coils) if self.sense else None
 
     def settle(self, inputs: Inputs, recipe: "Recipe") -> None:
-        """Fill in the defaults that differ where coils are solved together, or a beam is given."""
+        """Fill in the defaults that differ for coils solved together, a beam or a series."""
         if self.sense:
             inputs.calibration = inputs.calibration is not False
-        if self.sense or inputs.beam:
+        if self.sense or inputs.beam or inputs.spokes_per_frame:
             recipe.method = recipe.method or "regularised"
 
 
@@ -180,8 +192,8 @@ class Recipe:
         str | None,
         flag(
             "NAME",
-            f"One of dirty, {listed(METHODS)}. Default: frame; regularised for sense, a prior or a "
-            "beam; dirty for a radar's phase history.",
+            f"One of dirty, {listed(METHODS)}. Default: frame; regularised for sense, a prior, a "
+            "series or a beam; dirty for a radar's phase history.",
         ),
     ] = None
     ridge: Annotated[float | None, flag("X", "frame, banded, local: the ridge.")] = None

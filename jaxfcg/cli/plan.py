@@ -14,6 +14,7 @@ def command(inputs: Inputs, out: Out, recipe: Recipe, physics: Physics) -> None:
     The files need hold no data. Name the output as in -o spiral.plan.
     """
     start = time.perf_counter()
+    planned.check_undelayed(inputs.options)
     physics.settle(inputs, recipe)
     settings = recipe.settings()
     check_target(out, reading.every_part(reading.locate_all(inputs.files)))

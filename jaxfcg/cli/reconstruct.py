@@ -36,7 +36,8 @@ def command(
 ) -> None:
     """Reconstruct a function or an image from files.
 
-    The suffix of --out picks its format: .npy, .mat, .cfl, .png, .nii, .nii.gz, .fits or .csv.
+    The suffix of --out picks its format: .npy, .mat, .cfl, .png, .gif, .nii, .nii.gz, .fits
+    or .csv.
     """
     start = time.perf_counter()
     if plan is None:

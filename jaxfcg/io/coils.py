@@ -10,9 +10,7 @@ import numpy as np
 
 from jaxfcg.core import checks
 from jaxfcg.io import reading
-from jaxfcg.io.formats import table
-from jaxfcg.io.guards import FileError
-from jaxfcg.io.records import Named, Options, Samples
+from jaxfcg.io.records import Samples
 from jaxfcg.models import Coils
 from jaxfcg.models.operator import as_models
 from jaxfcg.planning import Plan
@@ -25,7 +23,7 @@ def model_for(samples: Samples, maps: Any = None, keep: int | None = None) -> Co
     if samples.real:
         raise ValueError("coils' images are not real; leave out --real, or --combine sense")
     if isinstance(maps, str | os.PathLike):
-        maps = _read_maps(maps)
+        maps = reading.read_map(maps, "maps", samples)
     if maps is not None:
         maps = np.squeeze(checks.numbers("maps", maps))
         shapes = [space.shape for space in (samples.space, samples.domain) if space is not None]
@@ -34,17 +32,6 @@ def model_for(samples: Samples, maps: Any = None, keep: int | None = None) -> Co
         elif maps.shape[1:] not in shapes and maps.shape[:-1] in shapes:
             maps = np.moveaxis(maps, -1, 0)
     return Coils(maps, keep=keep)
-
-
-def _read_maps(path: Any) -> np.ndarray:
-    found = reading.locate(path)
-    reader = table.find(found, "read").read
-    contents = reader(found, Options(), []) if reader else None
-    arrays = [a for a in contents if isinstance(a, Named)] if isinstance(contents, list) else []
-    named = [a for a in arrays if a.name.lower().endswith("maps")] or arrays
-    if not named:
-        raise FileError(f"{path} holds no array of maps; give a .npy, .npz, .mat or .cfl file")
-    return max(named, key=lambda a: a.values.size).values
 
 
 def coils_in(model: Any) -> Coils | None:
@@ -90,4 +77,5 @@ def undersampled(plan: Plan) -> bool:
     freqs, ndim = np.asarray(plan.problem.freqs), plan.space.ndim
     reach = np.abs(freqs[np.asarray(plan.problem.unflagged)]).max(axis=0)
     volume = np.prod(reach) * math.pi ** (ndim / 2) / math.gamma(ndim / 2 + 1)
+    volume *= math.prod(plan.problem.frames)
     return bool(np.sum(np.asarray(plan.solver.weights)) < _UNDERSAMPLED * volume)

@@ -10,7 +10,8 @@ import numpy as np
 
 from jaxfcg import planning
 from jaxfcg.core import checks
-from jaxfcg.io import beams, coils, planned, reading, saved
+from jaxfcg.io import beams, coils, corrections, planned, reading, saved
+from jaxfcg.io.interpret import series
 from jaxfcg.io.records import Samples
 from jaxfcg.io.targets import PathLike
 from jaxfcg.methods import Regularised
@@ -43,6 +44,8 @@ def reconstruct(
         method: As for `jaxfcg.plan`; or "dirty" for the weighted sum of the samples' waves, and
             "beam" for that of a point. Left out, it is "dirty" for a radar's phase history, and
             `Regularised()` with a `beam`. On visibilities, that chooses the sky's own prior.
+            `Regularised` solves frames together, as `models.Dynamic` does, if its prior holds
+            `Temporal` or they come from `spokes_per_frame`, for which it is the default too.
         window: As for `jaxfcg.plan`.
         support: "disc" if the image vanishes outside the inscribed disc.
         dtype: Left out, float32 for images, and float64 in 1D if JAX allows it.
@@ -95,10 +98,12 @@ def reconstruct(
     if (sense or combine == "rss") and "coil" not in samples.axes and "batch" in samples.axes:
         raise ValueError("--combine cannot tell which axis runs over coils; give --coil-axis")
     if method is None and not opened:
-        method = beams.default_method(samples)
+        method = Regularised() if corrections.is_binned(samples) else beams.default_method(samples)
     if isinstance(method, str):
-        if sense or window or support:
-            raise ValueError("a dirty image takes no --window, --support or --combine sense")
+        if sense or window or support or samples.field is not None:
+            raise ValueError(
+                "a dirty image takes no --window, --support, --field or --combine sense"
+            )
         return _combined(beams.dirty(samples, method, dtype), samples, combine)
     if not sense and (own := beams.for_sky(samples, opened.plan.method if opened else method)):
         settings["dtype"] = opened.plan.dtype if opened else dtype
@@ -108,7 +113,9 @@ def reconstruct(
         samples = coils.coils_last(samples)
         settings["model"] = None if opened else coils.model_for(samples, maps, keep_coils)
 
-    frames, results = samples.frames(), []
+    together = opened.plan.problem.frames if opened else corrections.wants_series(samples, method)
+    posed = corrections.as_series(samples) if together else samples
+    frames, results = posed.frames(), []
     slow = sense or isinstance(opened.plan.method if opened else method, Regularised)
     for frame in tqdm(
         frames, unit="frame", leave=False, disable=None if frames[1:] or slow else True
@@ -127,7 +134,9 @@ def reconstruct(
         raise ValueError(f"the result overflowed; rescale the data, or {checks.ENABLE_X64}")
     _summarise(made, samples, *reported, report=report)
 
-    values = values.reshape((*samples.data.shape[: samples.separate], *values.shape[1:]))
+    values = values.reshape((*posed.data.shape[: posed.separate], *values.shape[1:]))
+    if together:
+        values = np.moveaxis(values, -1 - samples.space.ndim, series.axis(samples) or 0)
     return _combined(values, samples, combine)
 
 
@@ -152,7 +161,10 @@ def _solve(
         if frame.sky and isinstance(plan.method, Regularised):
             return plan, beams.solve(plan, frame)
         plan = coils.whitened(plan, frame.covariance)
-        return plan, planning.solve(plan, frame.data)
+        data = frame.data
+        if frame.series:  # the frames go before the coils
+            data = np.moveaxis(data, -len(plan.sample_shape), -len(plan.data_shape))
+        return plan, planning.solve(plan, data)
 
     model, wide = coils.coils_in(settings.get("model")), frame.domain
     if model and model.pending and wide and np.greater(wide.shape, frame.space.shape)[:2].all():
@@ -187,6 +199,10 @@ def _summarise(
             "hint: the scan is undersampled, and each coil was reconstructed alone; "
             "--combine sense solves them together, with far less aliasing"
         )
+    if plan.problem.frames:
+        report(f"series: {plan.problem.frames[0]} frames, solved together")
+    elif series.axis(samples) in range(samples.separate) and model and coils.undersampled(plan):
+        report("hint: each frame was reconstructed alone; --prior temporal solves them together")
 
 
 def wants_coils(combine: str | None, maps: Any, keep_coils: int | None) -> bool:
@@ -208,6 +224,8 @@ def plan_for(
     """Plan for samples that have one set of frequencies, on their domain if they have one."""
     if isinstance(method, str):
         raise ValueError(f"--method {method} makes no plan; it is for `jaxfcg reconstruct`")
+    if corrections.wants_series(samples, method):
+        samples = corrections.as_series(samples)
     if samples.separate:
         raise ValueError(
             f"each {samples.axes[0]} has frequencies of its own, and this needs one set; save "
@@ -233,7 +251,7 @@ def plan_for(
         sign=samples.sign,
         sample_weights=samples.weights,
         dtype=dtype,
-        model=model,
+        model=corrections.models_for(samples, space, model),
     )
 
 

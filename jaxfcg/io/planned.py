@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxfcg.core import checks
 from jaxfcg.io.guards import FileError
-from jaxfcg.io.interpret import resolving
+from jaxfcg.io.interpret import readouts, resolving, series
 from jaxfcg.io.interpret.values import spell
 from jaxfcg.io.reading import every_part, load, locate_all, measure
 from jaxfcg.io.records import Measurement, Options, Samples
@@ -17,8 +17,14 @@ from jaxfcg.io.saved import Opened
 from jaxfcg.io.targets import PathLike
 from jaxfcg.io.units import conversion, length, ratio
 
-_SETTLED = ("shape", "fov", "bounds", "modes", "centre", "carrier", "sign", "real", "crop")
-_KEPT = ("weighting", "beam", "taper")  # with the plan; all but the first may be given anew
+_GEOMETRY = ("shape", "fov", "bounds", "modes", "centre", "carrier", "sign", "real", "crop")
+_SETTLED = (*_GEOMETRY, "field", "dwell")
+_KEPT = (
+    "weighting",
+    "beam",
+    "taper",
+    "spokes_per_frame",
+)  # with the plan; all but the first may be given anew
 _SAME = 1e-5  # of the largest value: what two exports in single precision may differ by
 
 
@@ -37,9 +43,19 @@ def check_unsettled(given: list[str]) -> None:
         )
 
 
+def check_undelayed(options: Options) -> None:
+    """Refuse delays beside a plan, which holds the frequencies."""
+    if options.delays is not None:
+        raise ValueError(
+            "--delays changes the frequencies for each scan, and a saved plan holds them; "
+            "reconstruct without a plan, or leave it out"
+        )
+
+
 def read_for(opened: Opened, paths: Iterable[PathLike], options: Options) -> Samples:
     """Samples whose data have the plan's layout."""
     check_unsettled([name for name in (*_SETTLED, _KEPT[0]) if getattr(options, name) is not None])
+    check_undelayed(options)
     plan, reading, notes = opened.plan, opened.reading, list[str]()
     space: Any = plan.space
     if (kept := tuple(reading.get("shape", space.shape))) != space.shape:
@@ -59,6 +75,10 @@ def read_for(opened: Opened, paths: Iterable[PathLike], options: Options) -> Sam
     contents = [load(path, options, notes) for path in files]
     found = measure(contents, options, notes, known=known)
     del contents
+    if not np.may_share_memory(found.freqs, known):
+        found = readouts.laid_out(found, options, notes)
+    if plan.problem.frames and series.axis(found) is not None:
+        found = series.folded(found)
     unit = length(str(reading.get("unit")))
     scale = np.ones(1)
     if not np.may_share_memory(found.freqs, known):
@@ -74,8 +94,9 @@ def read_for(opened: Opened, paths: Iterable[PathLike], options: Options) -> Sam
     _compare(found, plan.sign, space, unit)
 
     # From here on the samples are in the plan's layout, in which the mirror images follow them.
-    found.freqs, found.sign = known, plan.sign
+    found.freqs, found.sign, found.times = known, plan.sign, None
     found.data = found.data.reshape(*found.data.shape[: len(found.axes)], *known.shape[:-1])
+    found = series.unfolded(found) if plan.problem.frames else found
     samples = resolving.resolve(found, options, notes, (space, 1, unit))
     domain: Any = None if space is plan.space else plan.space
     return dataclasses.replace(samples, files=every_part(files), domain=domain)

@@ -1,24 +1,28 @@
 """Read one problem from one file or several."""
 
 import dataclasses
+import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jaxfcg.io.formats import table, text, uvfits
+from jaxfcg.core import checks
+from jaxfcg.io.formats import nifti, table, text, uvfits
 from jaxfcg.io.guards import FileError, plain
 from jaxfcg.io.interpret import (
     acquisitions,
     apertures,
+    field_maps,
     parts,
+    readouts,
     resolving,
     selection,
     tables,
     visibilities,
 )
-from jaxfcg.io.records import Acquisitions, Measurement, Named, Options, Samples
+from jaxfcg.io.records import Acquisitions, Image, Measurement, Named, Options, Samples
 from jaxfcg.io.targets import PathLike
 
 Contents = list[Named] | Measurement
@@ -58,6 +62,10 @@ def read(*paths: PathLike, **options: Any) -> Samples:
         weighting: "natural", "uniform" or "briggs:0.5", which the result's `weights` then hold.
         beam: For the sky in janskys per beam: "auto", "1.5mas", or "2x1mas@-10" at an angle.
         taper: How many decibels down to hold a point's sidelobes: see `jaxfcg.taper`.
+        field: An MRI scan's off-resonance in Hz, or its file: one map, or one for each slice.
+        dwell: The time between a readout's samples, as in 4e-6 or "4us", if the file has no times.
+        delays: "auto" corrects a radial scan's frequencies by `tuning.delays`.
+        spokes_per_frame: Cuts a continuous scan into frames, along a batch axis "time".
     """
     return read_samples(paths, gather(options))
 
@@ -93,7 +101,32 @@ def read_samples(paths: Iterable[PathLike], options: Options, need_data: bool = 
     files = locate_all(paths)
     # No name is kept for the files' arrays, so that they are freed as soon as they are joined.
     found = measure([load(path, options, notes) for path in files], options, notes, need_data)
-    return dataclasses.replace(resolving.resolve(found, options, notes), files=every_part(files))
+    found = readouts.laid_out(found, options, notes)
+    samples = resolving.resolve(found, options, notes)
+    if options.delays is not None:
+        samples = readouts.without_delays(samples, options.delays)
+    if isinstance(options.field, str | os.PathLike):
+        files.append(locate(options.field))
+        samples = field_maps.attached(samples, read_map(options.field, "field", samples))
+    elif options.field is not None:
+        samples = field_maps.attached(samples, np.asarray(checks.numbers("field", options.field)))
+    return dataclasses.replace(samples, files=every_part(files))
+
+
+def read_map(path: PathLike, name: str, like: Samples) -> np.ndarray:
+    """A file's array on the pixels of an image: the one with this name, or else its largest."""
+    found = locate(path)
+    reader = table.find(found, "read").read
+    contents = reader(found, Options(), []) if reader else None
+    arrays = contents if isinstance(contents, list) else []
+    named = [a for a in arrays if name in a.name.lower()] or arrays
+    if not named:
+        raise FileError(f"{path} holds no array of {name}; give a .npy, .nii, .mat or .cfl file")
+    values = max(named, key=lambda a: a.values.size).values
+    if reader is not nifti.read:
+        return values
+    image = Image(values, like.space, (), like.unit, like.thickness, pose=like.pose)
+    return nifti.turned(found, values, image)
 
 
 def every_part(files: Iterable[Path]) -> tuple[Path, ...]:

@@ -1,6 +1,7 @@
 """What passes between the formats and the rest: arrays, then a measurement, then samples."""
 
-from dataclasses import dataclass, field, replace
+import dataclasses
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -10,6 +11,9 @@ from jaxfcg.io.guards import plain
 from jaxfcg.io.units import Frequency, required
 from jaxfcg.radio.beam import Beam
 from jaxfcg.spaces import Grid, Interval
+
+TIME_AXES = ("time", "repetition", "phase", "frame")
+"""The batch axes that a series may run along. The first is that of `spokes_per_frame`."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,10 @@ class Options:
     weighting: str | None = None
     beam: Any = None
     taper: float | None = None
+    field: Any = None
+    dwell: Any = None
+    delays: str | None = None
+    spokes_per_frame: int | None = None
 
 
 @dataclass(frozen=True)
@@ -165,6 +173,7 @@ class Measurement:
     pose: Pose | None = None
     real: bool = False
     covariance: np.ndarray | None = None
+    times: np.ndarray | None = None
 
     def unit(self, options: Options) -> Frequency:
         """The unit of `freqs`."""
@@ -195,25 +204,31 @@ class Samples:
         pose: Where the image lies in the scanner, if the file says.
         covariance: Of the noise between coils, if the file has noise scans.
         distance: From the antenna to the scene, in metres, for a radar's phase history.
+        times: Each sample's, in seconds and laid out as `weights`, if the file or `dwell` tells.
+        field: In Hz, on the pixels of `space` or `domain`, after the `separate` axes.
+        series: Whether the first of the samples' axes runs over frames to be solved together.
     """
 
-    freqs: np.ndarray = field(repr=False)
-    data: np.ndarray = field(repr=False)
+    freqs: np.ndarray = dataclasses.field(repr=False)
+    data: np.ndarray = dataclasses.field(repr=False)
     space: Grid | Interval
-    weights: np.ndarray | None = field(default=None, repr=False)
+    weights: np.ndarray | None = dataclasses.field(default=None, repr=False)
     sign: int = -1
     real: bool = False
     unit: str | None = None
     axes: tuple[str, ...] = ()
     separate: int = 0
-    notes: tuple[str, ...] = field(default=(), repr=False)
+    notes: tuple[str, ...] = dataclasses.field(default=(), repr=False)
     files: tuple[Path, ...] = ()
     thickness: float | None = None
     sky: Sky | None = None
     domain: Grid | None = None
     pose: Pose | None = None
-    covariance: np.ndarray | None = field(default=None, repr=False)
+    covariance: np.ndarray | None = dataclasses.field(default=None, repr=False)
     distance: float | None = None
+    times: np.ndarray | None = dataclasses.field(default=None, repr=False)
+    field: np.ndarray | None = dataclasses.field(default=None, repr=False)
+    series: bool = False
 
     def frames(self) -> list["Samples"]:
         """One `Samples` for each set of frequencies, in row-major order."""
@@ -223,6 +238,8 @@ class Samples:
                 freqs=self.freqs[index],
                 data=self.data[index],
                 weights=None if self.weights is None else self.weights[index],
+                times=None if self.times is None else self.times[index],
+                field=None if self.field is None else self.field[index],
                 axes=self.axes[self.separate :],
                 separate=0,
             )
@@ -253,6 +270,11 @@ class Image:
     def origin(self) -> np.ndarray:
         """The position of the first point."""
         return np.array([s[0] for s in self.space.axes]) * self.space.fov + self.space.centre
+
+    @property
+    def leading(self) -> int:
+        """The batch axis of time, or else the first."""
+        return next((self.axes.index(name) for name in TIME_AXES if name in self.axes), 0)
 
     def coordinates(self, axis: int) -> np.ndarray:
         """The positions of the points along one axis."""

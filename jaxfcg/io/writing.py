@@ -31,8 +31,9 @@ def stretch_for(path: PathLike, like: Samples, stretch: str | None) -> str:
     if stretch is None:
         return "db" if like.distance else "asinh" if like.sky and like.sky.beam else "linear"
     checks.choice("stretch", stretch, png.STRETCHES)
-    if stretch != "linear" and (Path(path).suffix.lower() != ".png" or like.space.ndim == 1):
-        raise ValueError("--stretch is for a .png of an image, and other files keep the values")
+    picture = Path(path).suffix.lower() in (".png", ".gif") and like.space.ndim > 1
+    if stretch != "linear" and not picture:
+        raise ValueError("--stretch is for a .png or .gif of an image; other files keep the values")
     return stretch
 
 
@@ -43,7 +44,8 @@ def write(
 
     Args:
         path: Its suffix picks the format. .npy, .mat, .cfl and (in 1D) .csv keep complex values;
-            .png, .nii, .nii.gz and .fits hold their magnitude, or their real part if `like.real`.
+            .png, .gif, .nii, .nii.gz and .fits hold their magnitude, or their real part if
+            `like.real`. A GIF runs through the frames of a series.
         values: Shape (*batch, *space.shape).
         like: The space that `values` are on, or the `Samples` that they came from. The latter
             adds the unit of length, the names of the batch axes, a telescope's pointing and a

@@ -7,6 +7,7 @@ from oracles import bell_samples, noise, with_noise
 
 import jaxfcg as fcg
 from jaxfcg import tuning
+from jaxfcg.spaces.stack import Stack
 
 MATRIX = np.array([[0.45, 0.1, 0], [0.1, -0.3, 0.05], [0, 0.05, 0.2]])
 FLAT = MATRIX[:2, :2]
@@ -61,7 +62,9 @@ def test_units_scale_and_flagged_samples_do_not_matter():
 def test_a_stack_of_stars_is_corrected_in_every_plane():
     freqs = np.stack([np.insert(GOLDEN, 2, z, axis=-1) for z in (-9, 0, 9)])
     late = moved(freqs, np.pad(FLAT, (0, 1)))
-    assert np.abs(tuning.delays(freqs, measure(late)).freqs - late).max() < 0.01
+    found = np.asarray(tuning.delays(freqs, measure(late)).freqs)
+    assert np.abs(found - late).max() < 0.01
+    assert Stack.find(found.reshape(-1, 3), (16, 16, 20)) is not None
 
 
 def test_the_gradient_in_the_data_is_that_of_finite_differences():

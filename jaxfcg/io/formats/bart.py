@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from jaxfcg.io.guards import FileError, check_size, plain
-from jaxfcg.io.records import Image, Named, Options
+from jaxfcg.io.records import TIME_AXES, Image, Named, Options
 
 _DTYPE = np.dtype("<c8")
 _RESERVED = {3: "coil", 4: "map", 5: "contrast", 10: "repetition", 13: "slice"}
@@ -54,7 +54,10 @@ def _dimensions(path: Path) -> tuple[int, ...]:
 
 def write(path: Path, image: Image) -> None:
     free = (i for i in range(5, len(_AXES)) if _AXES[i] not in image.axes)
-    places = [_AXES.index(name) if name in _AXES[3:] else next(free) for name in image.axes]
+    names = image.axes
+    if "repetition" not in names:
+        names = tuple("repetition" if name == TIME_AXES[0] else name for name in names)
+    places = [_AXES.index(name) if name in _AXES[3:] else next(free) for name in names]
     places += range(image.space.ndim)
     shape = np.ones(len(_AXES), int)
     shape[places] = image.values.shape

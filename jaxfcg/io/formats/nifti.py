@@ -1,20 +1,41 @@
 """NIfTI, through nibabel. Only an image whose pose is known claims an orientation."""
 
+import math
 from pathlib import Path
 from types import ModuleType
 
 import numpy as np
 
 from jaxfcg.io import units
-from jaxfcg.io.guards import require
-from jaxfcg.io.records import Image
+from jaxfcg.io.guards import check_size, parsing, require
+from jaxfcg.io.records import Image, Named, Options
 
 _LONGEST = 32767  # points along an axis of NIfTI-1
+_SCANNER = 1  # the code of an affine that leads to the scanner's own coordinates
 _TO_RAS = np.diag([-1.0, -1, 1, 1])
 
 
 def check(ndim: int) -> ModuleType:
     return require("nibabel", "nifti")
+
+
+def read(path: Path, options: Options, notes: list[str]) -> list[Named]:
+    nibabel = check(3)
+    with parsing("NIfTI"):
+        volume = nibabel.load(path, mmap=False)
+        check_size(path.name, 8 * math.prod(volume.shape))
+        return [Named(path.name.partition(".")[0], np.asarray(volume.dataobj), order="F")]
+
+
+def turned(path: Path, values: np.ndarray, like: Image) -> np.ndarray:
+    """The file's values, flipped and transposed to lie as `like` does, if both have a pose."""
+    nibabel, metres = check(3), units.in_base(like.unit, "m")
+    volume, turns = nibabel.load(path), nibabel.orientations
+    codes = volume.header["sform_code"], volume.header["qform_code"]
+    if like.pose is None or not metres or _SCANNER not in codes:
+        return values
+    sides = (turns.io_orientation(affine) for affine in (volume.affine, _affine(like, metres)))
+    return turns.apply_orientation(np.atleast_3d(values), turns.ornt_transform(*sides))
 
 
 def write(path: Path, image: Image) -> None:

@@ -21,7 +21,12 @@ def write(path: Path, image: Image) -> None:
         return
     import PIL.Image
 
-    levels = grey(image.real(), image.stretch).reshape(-1, *image.space.shape)
+    PIL.Image.fromarray(sheet(grey(image.real(), image.stretch), image)).save(path, format="png")
+
+
+def sheet(levels: np.ndarray, image: Image) -> np.ndarray:
+    """Grey levels of shape (*batch, *pixels), side by side."""
+    levels = levels.reshape(-1, *image.space.shape)
     if image.space.ndim == 3:
         tiles = [tile for volume in levels for tile in _views(volume)]
         columns = 3
@@ -30,7 +35,7 @@ def write(path: Path, image: Image) -> None:
         tiles = [tile.T[::-1, ::-1] if image.sky else tile for tile in levels]
         tiles = [tile.T[::-1] if image.ground else tile for tile in tiles]
         columns = math.ceil(math.sqrt(len(tiles)))
-    PIL.Image.fromarray(_mosaic(tiles, columns)).save(path, format="png")
+    return _mosaic(tiles, columns)
 
 
 def grey(values: np.ndarray, stretch: str) -> np.ndarray:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from jaxfcg.io.formats import bart, fits, matlab, mrd, nifti, npy, png, text, uvfits, xlsx
+from jaxfcg.io.formats import bart, fits, gif, matlab, mrd, nifti, npy, png, text, uvfits, xlsx
 from jaxfcg.io.records import Acquisitions, Image, Named, Options
 from jaxfcg.io.targets import PathLike
 
@@ -43,8 +43,9 @@ FORMATS = (
     Format((".h5", ".hdf5", ".mrd", ".ismrmrd"), mrd.read),
     Format((".uvfits", ".uvf"), uvfits.read),
     Format((".fits", ".fit"), uvfits.read, fits.write, fits.check, real=True),
-    Format((".nii", ".nii.gz"), write=nifti.write, check=nifti.check, real=True),
+    Format((".nii", ".nii.gz"), nifti.read, nifti.write, nifti.check, real=True),
     Format((".png",), write=png.write, real=True),
+    Format((".gif",), write=gif.write, check=gif.check, real=True),
 )
 
 

@@ -45,12 +45,14 @@ def measurement(scan: Acquisitions, options: Options, notes: list[str]) -> Measu
     check_size("its frames", len(totals) * int(totals.max()) * 8 * coils)
     freqs = np.zeros((len(totals), totals.max(), 3), np.float32)
     data = np.zeros((len(totals), coils, totals.max()), np.complex64)
+    times, dwells = np.zeros(freqs.shape[:-1]), 1e-6 * head["sample_time_us"].astype(float)
     filled = np.zeros(len(totals), int)
     for i, (values, path) in enumerate(zip(scan.values, paths, strict=True)):
         part = slice(starts[i], stops[i])
         place = slice(filled[frame[i]], filled[frame[i]] + lengths[i])
         filled[frame[i]] = place.stop
         data[frame[i], :, place] = values.view(np.complex64).reshape(coils, -1)[:, part]
+        times[frame[i], place] = dwells[i] * np.arange(starts[i], stops[i])
         k = freqs[frame[i], place]
         k[:, 1:] = steps[i]
         if columns:
@@ -72,6 +74,10 @@ def measurement(scan: Acquisitions, options: Options, notes: list[str]) -> Measu
     shared = not padded and all(np.array_equal(k, freqs[0]) for k in freqs[1:])
     weights = np.arange(totals.max()) < totals[:, None] if padded else None
     noise = None if scan.noise is None else scan.noise.astype(complex)
+    # An echo train's time runs on from readout to readout, at a pace that the headers do not hold.
+    timed = np.all(dwells > 0) and not scan.reversed.any()
+    timed &= not shared or bool(np.all(times == times[:1]))
+    times = times[0].reshape(samples) if shared else times.reshape(*frames, *samples)
     stacked = ndim == 2 and "slice" in axes
     return Measurement(
         freqs[0].reshape(*samples, ndim) if shared else freqs.reshape(*frames, *samples, ndim),
@@ -88,6 +94,7 @@ def measurement(scan: Acquisitions, options: Options, notes: list[str]) -> Measu
         thickness=float(target.fov[2]) if ndim == 2 and target.fov[2] > 0 else None,
         pose=pose if stacked or np.ptp(slices) == 0 else None,
         covariance=None if noise is None or coils == 1 else noise @ noise.conj().T / noise.shape[1],
+        times=times if timed else None,
     )
 
 

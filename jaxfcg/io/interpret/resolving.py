@@ -29,12 +29,14 @@ def resolve(
         freqs, weights = _cropped(freqs, weights, space, notes)
     domain = None if given else geometry.domain(space, found, notes)
 
+    times = found.times
     count = math.prod(freqs.shape[found.separate : -1])
     if found.real:
         axis = found.separate - freqs.ndim + 1  # the first sample axis, counted from the end
         freqs = _mirrored(freqs, np.negative, axis - 1)
         data = _mirrored(data, np.conjugate, axis)
         weights = None if weights is None else _mirrored(weights, np.positive, axis)
+        times = None if times is None else _mirrored(times, np.negative, axis)
         notes.append("the image is real: added each sample's mirror image (--no-real overrides)")
     elif options.real is None and not any(space.carrier) and _one_sided(freqs):
         notes.append("the samples lie on one side of k = 0; if the image is real, add --real")
@@ -66,6 +68,7 @@ def resolve(
         pose=found.pose,
         covariance=found.covariance,
         distance=found.distance,
+        times=times,
     )
     responses.check_width(samples)
     return responses.shaped(samples, options)

@@ -23,6 +23,7 @@ from jaxfcg.io.records import Measurement, Named, Options, Sky
 
 _MAX_CANDIDATES = 64
 _PLANNED = "the plan's"
+_TIMES = ("times", "readouttime", "readouttimes", "sampletimes")
 _DEPTHS = ("w", "ww", "wcoord")
 
 
@@ -79,7 +80,8 @@ def select(
             fitted = _fit_data(data := converted, pattern, options) or fitted
     weights, used = _weights(pool, pattern, data.unit if data else "", options, notes)
     counters = [] if any(pattern.names) else groups.counters(pattern.freqs, _without(pool, *used))
-    if unused := _without(pool, *used, *counters):
+    times, clock = (None, None) if counters else _times(_without(pool, *used), pattern, notes)
+    if unused := _without(pool, *used, *counters, clock):
         notes.append(f"not used: {_listed(unused)}")
 
     frames = [i for i, name in enumerate(pattern.names) if name]
@@ -101,6 +103,7 @@ def select(
         axes=(*(pattern.names[i] for i in frames), *fitted.axes),
         separate=len(frames),
         units=pattern.array.unit or None,
+        times=None if times is None else np.moveaxis(times, frames, first),
         baselines=sky if baselines else None,
         fault=pattern.array.fault or (data.fault if data else ""),
         **settings,  # type: ignore[arg-type]
@@ -253,6 +256,30 @@ def _weights(
             "(--weights overrides)"
         )
     return weights, used
+
+
+def _times(
+    pool: list[Named], pattern: Pattern, notes: list[str]
+) -> tuple[np.ndarray | None, Named | None]:
+    """Each sample's time in seconds, from an array for all of them or for one readout."""
+    for array in pool:
+        name, values = names.key(array.name), array.values
+        # In a table, a column of times is likelier to say when a telescope observed.
+        named = name in _TIMES or (name in ("t", "time") and len(pattern.shape) > 1)
+        seconds = units.in_base(units.length(array.unit or "s"), "s")
+        if not named or not seconds or values.imag.any():
+            continue
+        along = [a for a, n in enumerate(pattern.shape) if values.squeeze().shape == (n,)]
+        if along:
+            axis = along[0 if array.order == "F" else -1]
+            values = values.reshape([-1 if a == axis else 1 for a in range(len(pattern.shape))])
+        elif (fitted := layout.fit(array, pattern)) and not fitted.axes:
+            values = fitted.values
+        else:
+            continue
+        notes.append(f"times: {array}")
+        return np.broadcast_to(seconds * values.real, pattern.shape), array
+    return None, None
 
 
 def _named(pool: list[Named], option: str, flag: str, most: int) -> list[Named]:

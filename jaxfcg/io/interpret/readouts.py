@@ -1,0 +1,131 @@
+"""An MRI scan's readouts: which samples make each, their times, their delays, and their frames."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxfcg import tuning
+from jaxfcg.core import checks
+from jaxfcg.io import units
+from jaxfcg.io.guards import FileError, plain
+from jaxfcg.io.interpret import series
+from jaxfcg.io.interpret.values import lengths
+from jaxfcg.io.records import Measurement, Options, Samples
+
+_SHORTEST = 4  # samples in a readout
+_SLOWEST = 1e-3  # seconds between samples
+
+
+def laid_out(found: Measurement, options: Options, notes: list[str]) -> Measurement:
+    """The measurement with the times of `dwell`, and in frames of `spokes_per_frame`."""
+    if options.dwell is not None:
+        dwell, rows = _seconds(options.dwell), _rows(found, "--dwell")
+        times = np.empty(rows.size)
+        times[rows] = dwell * np.arange(rows.shape[1])
+        own = "" if found.times is None else ", in place of the file's"
+        notes.append(f"times: readouts of {rows.shape[1]} samples, {1e6 * dwell:g} us apart{own}")
+        shape = found.freqs.shape[:-1]
+        found = replace(found, times=np.broadcast_to(times.reshape(shape[found.separate :]), shape))
+    if options.spokes_per_frame is None:
+        return found
+    return _binned(found, checks.count("--spokes-per-frame", options.spokes_per_frame), notes)
+
+
+def without_delays(samples: Samples, delays: Any) -> Samples:
+    """The samples at the frequencies that `tuning.delays` finds, from one slice's spokes."""
+    checks.choice("--delays", delays, ("auto",))
+    own = series.axis(samples) in range(samples.separate)
+    frames = (series.folded(samples) if own else samples).frames()
+    one = frames[len(frames) // 2]
+    rows, ndim = _rows(one, "--delays"), samples.space.ndim
+    matrix = tuning.delays(
+        one.freqs.reshape(-1, ndim)[rows],
+        one.data.reshape(-1, rows.size)[:, rows],
+        sample_weights=None if one.weights is None else one.weights.ravel()[rows],
+    ).matrix
+
+    rows = _rows(samples, "--delays")
+    freqs = samples.freqs.reshape(-1, rows.size, ndim).copy()
+    along = freqs[:, rows[:, -1:]] - freqs[:, rows[:, :1]]
+    sizes = np.linalg.norm(along, axis=-1, keepdims=True)
+    freqs[:, rows] += along / np.where(sizes > 0, sizes, 1) @ np.asarray(matrix)
+    cycles = np.round(np.asarray(matrix, float) * samples.space.fov, 3).tolist()
+    notes = (*samples.notes, f"delays: {cycles} cycles per field of view")
+    return replace(samples, freqs=freqs.reshape(samples.freqs.shape), notes=notes)
+
+
+def _seconds(dwell: Any) -> float:
+    try:
+        (value,), unit = lengths("--dwell", dwell)
+        seconds = value * (units.in_base(unit or "s", "s") or 0)
+    except ValueError:
+        seconds = 0
+    if not 0 < seconds <= _SLOWEST:
+        raise FileError(
+            "--dwell is the time between a readout's samples, in seconds or with its unit, as in "
+            f"--dwell 4us; got {plain(dwell, 40)}"
+        )
+    return seconds
+
+
+def _rows(scan: Measurement | Samples, option: str) -> np.ndarray:
+    """The flat index of each readout's samples, a row for each readout.
+
+    Files put the readout on any axis. Along it kx and the distance from the centre both change,
+    as they do not between turned copies or planes. A jump within it starts another readout.
+    """
+    first = (0,) * scan.separate
+    k = np.nan_to_num(scan.freqs[first])
+    if k.ndim < 2 or k.shape[-1] < 2:
+        raise FileError(f"{option} is for scans in 2D and 3D; leave it out")
+    radius, axes = np.linalg.norm(k, axis=-1), range(k.ndim - 1)
+    spans = [min(np.ptp(v, axis=axis).mean() for v in (radius, k[..., 0])) for axis in axes]
+    axis = max(axes, key=lambda a: (spans[a] >= max(spans) / 4, k.shape[a], a))
+    rows = np.moveaxis(np.arange(radius.size).reshape(radius.shape), axis, -1)
+    rows = rows.reshape(-1, rows.shape[-1])
+    steps = np.linalg.norm(np.diff(k.reshape(radius.size, -1)[rows], axis=1), axis=-1)
+    jumps = steps > max(radius.max() / 4, 3 * np.median(steps) if steps.size else 0)
+    if scan.weights is not None:
+        live = scan.weights[first].ravel()[rows] > 0
+        jumps &= live[:, 1:] & live[:, :-1]
+    length = math.gcd(rows.shape[1], *np.flatnonzero(jumps.any(axis=0)) + 1)
+    if length < _SHORTEST:
+        raise FileError(
+            f"{option} needs readouts of one length, and these samples form none; store the "
+            "frequencies as (readouts, samples, 2 or 3), in the order in which they were taken"
+        )
+    return rows.reshape(-1, length)
+
+
+def _binned(found: Measurement, count: int, notes: list[str]) -> Measurement:
+    """An axis of time. In a stack each plane gives `count` spokes to a frame."""
+    rows, ndim, apart = _rows(found, "--spokes-per-frame"), found.freqs.shape[-1], found.separate
+    heights = found.freqs[(0,) * apart].reshape(-1, ndim)[rows, -1]
+    sizes = np.unique(heights[:, 0], return_counts=True)[1]
+    if ndim == 3 and np.all(heights == heights[:, :1]) and np.ptp(sizes) == 0:
+        planes = rows[np.argsort(heights[:, 0], kind="stable")].reshape(len(sizes), sizes[0], -1)
+    else:
+        planes = rows[None]
+    spokes = planes.shape[1]
+    if count > spokes:
+        raise FileError(f"--spokes-per-frame must be at most the scan's {spokes}, got {count}")
+    turns = np.arange(-(-spokes // count) * count).reshape(-1, count)
+    index = np.moveaxis(planes[:, turns % spokes], 0, 1).reshape(len(turns), -1, rows.shape[1])
+
+    def taken(values: np.ndarray) -> np.ndarray:
+        tail = values.shape[found.freqs.ndim - 1 :]
+        return values.reshape(*values.shape[:apart], -1, *tail).take(index, axis=apart)
+
+    batch = len(found.axes)
+    data = found.data.reshape(*found.data.shape[:batch], -1).take(index, axis=batch)
+    binned = series.each_sample(found, taken)
+    if left := spokes % count:
+        live = np.tile(turns < spokes, len(planes))[..., None]
+        binned.weights = np.broadcast_to(live, binned.freqs.shape[:-1]) * (
+            1.0 if binned.weights is None else binned.weights
+        )
+    last = f"; the last has {left}" if left else ""
+    notes.append(f"time: {len(turns)} frames of {count} spokes{last}")
+    return series.unfolded(replace(binned, data=data))

@@ -1,0 +1,47 @@
+"""A scan's axis of time: among the batch axes, as files have it, or first among the samples'."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from jaxfcg.io.records import TIME_AXES, Measurement, Samples
+
+Scan = TypeVar("Scan", Measurement, Samples)
+
+
+def axis(scan: Scan) -> int | None:
+    """The batch axis that runs over time."""
+    return next((scan.axes.index(name) for name in TIME_AXES if name in scan.axes), None)
+
+
+def each_sample(scan: Scan, change: Callable[[np.ndarray], np.ndarray]) -> Scan:
+    """Change the arrays that are laid out as the frequencies are."""
+    weights, times = (None if v is None else change(v) for v in (scan.weights, scan.times))
+    return replace(scan, freqs=change(scan.freqs), weights=weights, times=times)
+
+
+def folded(scan: Scan) -> Scan:
+    """With time as the first of the samples' axes, as `Dynamic` wants the frequencies."""
+    time = axis(scan)
+    assert time is not None
+    own = time < scan.separate
+    apart, count = scan.separate - own, scan.data.shape[time]
+
+    def fold(values: np.ndarray) -> np.ndarray:
+        if own:
+            return np.moveaxis(values, time, apart)
+        return np.repeat(np.expand_dims(values, apart), count, apart)
+
+    axes = scan.axes[:time] + scan.axes[time + 1 :]
+    data = np.moveaxis(scan.data, time, len(axes))
+    return replace(each_sample(scan, fold), data=data, axes=axes, separate=apart)
+
+
+def unfolded(scan: Scan) -> Scan:
+    """With the first of the samples' axes as that of time."""
+    apart = scan.separate
+    axes = (*scan.axes[:apart], TIME_AXES[0], *scan.axes[apart:])
+    data = np.moveaxis(scan.data, len(scan.axes), apart)
+    return replace(scan, data=data, axes=axes, separate=apart + 1)
