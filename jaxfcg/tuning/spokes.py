@@ -20,7 +20,7 @@ from jaxfcg.core.pytree import Pytree
 _NEAR = 4  # how far from the middle of a spoke samples are compared
 _MISS = 3  # how far from the centre a spoke may pass
 _PEAK = 12  # how far along a spoke its peak is looked for
-_MOST = 400  # samples compared
+_MOST = 250  # samples compared
 _FLOOR = 1e-3  # the least noise assumed, over the signal's variance: it keeps the loss smooth
 _NOISY = 0.3  # the noise above which the spokes do not agree
 _BOUNDS = [(-4.0, 0.5), (-12.0, 5.0)]  # on the logarithms of the object's size and of the noise
@@ -79,7 +79,8 @@ def delays(freqs: ArrayLike, data: ArrayLike, *, sample_weights: ArrayLike | Non
         live = np.asarray(checks.per_sample("sample_weights", trust, shape)).reshape(live.shape) > 0
 
     directions = _unit((k[:, -1] - k[:, 0]).astype(float))
-    chosen, points = _central(k, directions, live)
+    flat = np.abs(directions).max(axis=0) < 1e-6
+    chosen, points = _central(k, directions, flat, live)
     step = float(np.median(np.linalg.norm(np.diff(points, axis=1), axis=-1).max(axis=1)))
     points, n, live = points / step, directions[chosen], live[chosen]
     along = _along(points, n, live)
@@ -91,6 +92,7 @@ def delays(freqs: ArrayLike, data: ArrayLike, *, sample_weights: ArrayLike | Non
     near = tuple(index[:_MOST] for index in np.nonzero(live & (np.abs(along) <= _NEAR + 0.01)))
     fit = partial(_fit, points, n, along, near, checks.is_traced(y))
     matrix = (_traced(fit, y, near, k.shape[-1]) if checks.is_traced(y) else fit(y)[0]) * step
+    matrix = matrix * np.outer(~flat, ~flat).astype(dtype)  # so that a stack stays exactly one
     shift = jnp.matmul(directions.astype(dtype), matrix, precision="highest")
     freqs = jnp.asarray(given, dtype) + shift.reshape(*shape[:-1], 1, -1)
     return Delays(jnp.asarray(matrix), freqs)
@@ -111,7 +113,7 @@ def _unit(vectors: np.ndarray) -> np.ndarray:
     return vectors / np.where(lengths > 0, lengths, 1)
 
 
-def _central(k: np.ndarray, directions: np.ndarray, live: np.ndarray) -> tuple[np.ndarray, ...]:
+def _central(k: np.ndarray, directions: np.ndarray, flat: np.ndarray, live: np.ndarray) -> tuple:
     """Some spokes at random, of the middle plane if they form a stack, and their frequencies."""
     spokes = np.flatnonzero(directions.any(axis=1) & live.any(axis=1))
     if len(spokes) < 3 or np.linalg.matrix_rank(directions[spokes], 1e-3) < 2:
@@ -119,7 +121,6 @@ def _central(k: np.ndarray, directions: np.ndarray, live: np.ndarray) -> tuple[n
             "delays need at least three spokes, in different directions; if the readout is not "
             "the last axis of the samples, move it there"
         )
-    flat = np.abs(directions).max(axis=0) < 1e-6
     heights = k[spokes, 0][:, flat].sum(axis=1)
     spokes = spokes[heights == heights[np.argmin(np.abs(heights))]]
     chosen = np.random.default_rng(0).permutation(spokes)[:_MOST]
@@ -179,13 +180,17 @@ class _Crossing(NamedTuple):
         gaps[np.abs(gaps) < 1e-8] = 1e-8
         sincs = np.sinc(gaps)
         signal = sincs.prod(axis=0)
-        factor = scipy.linalg.cho_factor(signal + (_FLOOR + noise) * np.eye(len(k)))
-        inverse = scipy.linalg.cho_solve(factor, np.eye(len(k)))
-        whitened = inverse @ self.y
-        energy = np.vdot(self.y, whitened).real
-        value = np.log(energy) + 2 * np.log(np.diag(factor[0])).mean()
+        # All products are SciPy's: in turns with NumPy's, their two pools of threads would fight.
+        factor = scipy.linalg.cholesky(signal + (_FLOOR + noise) * np.eye(len(k)))
+        parts = np.hstack([self.y.real, self.y.imag])
+        solved = scipy.linalg.cho_solve((factor, False), parts)
+        energy = np.sum(parts * solved)
+        value = np.log(energy) + 2 * np.log(np.diag(factor)).mean()
+        whitened = solved[:, : self.y.shape[1]] + 1j * solved[:, self.y.shape[1] :]
 
-        in_covariance = inverse / len(k) - (whitened @ whitened.conj().T).real / energy
+        inverse = scipy.linalg.lapack.dpotri(factor)[0]
+        upper = np.triu(inverse / len(k) - scipy.linalg.blas.dsyrk(1 / energy, solved))
+        in_covariance = upper + np.triu(upper, 1).T
         slopes = (np.cos(np.pi * gaps) / sincs - 1) / gaps
         in_k = 2 * np.einsum("ij,aij->ia", in_covariance * signal, slopes)
         in_matrix = side * self.directions.T @ in_k
