@@ -1,23 +1,13 @@
 """Run the search for jumps on the host, from eager and from compiled code alike."""
 
-import threading
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import jax
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from jaxfcg.core import checks
-
-_ALONE = threading.Lock()  # so that each caller restores the number of threads that it found
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    """The BLAS pools: on matrices this small their threads only fight, and slow the search."""
-    return ThreadpoolController()
+from jaxfcg.core.threads import one_thread
 
 
 def on_host(function: Callable[..., Any], inputs: tuple, template: Callable[[], Any]) -> Any:
@@ -25,7 +15,7 @@ def on_host(function: Callable[..., Any], inputs: tuple, template: Callable[[], 
 
     def on_arrays(*inputs: Any) -> Any:
         arrays = [np.asarray(array) for array in inputs]
-        with _ALONE, _thread_pools().limit(limits=1, user_api="blas"):
+        with one_thread():
             return function(*arrays)
 
     if not checks.is_traced(inputs):

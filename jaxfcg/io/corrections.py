@@ -43,5 +43,6 @@ def models_for(samples: Samples, space: Space, model: Any) -> Any:
     """`model`, with those that the samples themselves call for on this space."""
     more: list[Any] = [Dynamic()] if samples.series else []
     if samples.field is not None and samples.times is not None:
-        more.append(OffResonance(field_maps.on_pixels(samples.field, space.shape), samples.times))
+        given: Any = field_maps.on_pixels(samples.field, space.shape), samples.times
+        more.append(OffResonance(*given))
     return (*as_models(model), *more) if more else model

@@ -15,6 +15,7 @@ from jaxtyping import Array, Complex, Float
 from jaxfcg import inputs
 from jaxfcg.core import checks
 from jaxfcg.core.pytree import Pytree
+from jaxfcg.core.threads import one_thread
 
 # Lengths are in steps of the readout, so that the unit of the frequencies does not matter.
 _NEAR = 4  # how far from the middle of a spoke samples are compared
@@ -180,17 +181,13 @@ class _Crossing(NamedTuple):
         gaps[np.abs(gaps) < 1e-8] = 1e-8
         sincs = np.sinc(gaps)
         signal = sincs.prod(axis=0)
-        # All products are SciPy's: in turns with NumPy's, their two pools of threads would fight.
-        factor = scipy.linalg.cholesky(signal + (_FLOOR + noise) * np.eye(len(k)))
-        parts = np.hstack([self.y.real, self.y.imag])
-        solved = scipy.linalg.cho_solve((factor, False), parts)
-        energy = np.sum(parts * solved)
-        value = np.log(energy) + 2 * np.log(np.diag(factor)).mean()
-        whitened = solved[:, : self.y.shape[1]] + 1j * solved[:, self.y.shape[1] :]
+        factor = scipy.linalg.cho_factor(signal + (_FLOOR + noise) * np.eye(len(k)))
+        inverse = scipy.linalg.cho_solve(factor, np.eye(len(k)))
+        whitened = inverse @ self.y
+        energy = np.vdot(self.y, whitened).real
+        value = np.log(energy) + 2 * np.log(np.diag(factor[0])).mean()
 
-        inverse = scipy.linalg.lapack.dpotri(factor)[0]
-        upper = np.triu(inverse / len(k) - scipy.linalg.blas.dsyrk(1 / energy, solved))
-        in_covariance = upper + np.triu(upper, 1).T
+        in_covariance = inverse / len(k) - (whitened @ whitened.conj().T).real / energy
         slopes = (np.cos(np.pi * gaps) / sincs - 1) / gaps
         in_k = 2 * np.einsum("ij,aij->ia", in_covariance * signal, slopes)
         in_matrix = side * self.directions.T @ in_k
@@ -207,6 +204,7 @@ class _Crossing(NamedTuple):
         return change[: ndim**2].reshape(ndim, ndim, *self.y.shape)
 
 
+@one_thread()
 def _fit(
     points: np.ndarray, n: np.ndarray, along: np.ndarray, near: tuple, respond: bool, y: Any
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -27,12 +27,12 @@ def folded(scan: Scan) -> Scan:
     time = axis(scan)
     assert time is not None
     own = time < scan.separate
-    apart, count = scan.separate - own, scan.data.shape[time]
+    apart: int = scan.separate - own
 
     def fold(values: np.ndarray) -> np.ndarray:
         if own:
             return np.moveaxis(values, time, apart)
-        return np.repeat(np.expand_dims(values, apart), count, apart)
+        return np.repeat(np.expand_dims(values, apart), scan.data.shape[time], apart)
 
     axes = scan.axes[:time] + scan.axes[time + 1 :]
     data = np.moveaxis(scan.data, time, len(axes))

@@ -69,7 +69,7 @@ class Regularised(Method):
     def spreads(self) -> bool:
         return self.tolerance is not None
 
-    def prepare(self, problem: Problem, operator: Operator) -> "_Solver":
+    def prepare(self, problem: Problem, operator: Operator) -> Solver:
         usual = Temporal() if problem.frames else Wavelet()
         method = self.replace(prior=usual) if self.prior is None else self
         stepped = Modelled.around(operator, problem)
@@ -84,7 +84,7 @@ class Regularised(Method):
             )
         if self.tolerance is None:
             stepped = stepped.for_many_steps()
-        still = None
+        still: Any = None
         if problem.frames and stepped.pending:
             pooled = problem.replace(frames=())
             whole = stepped.replace(plain=operator_for(pooled, tables=self.spreads))
