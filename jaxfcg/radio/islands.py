@@ -6,6 +6,8 @@ x is each pixel's flux, σ the dirty image's noise and b the model so far, blurr
 new source must reach kσ, and bright ones keep their flux. Negative pixels are dear but allowed: a
 source between pixels needs them. The steps are `Regularised`'s, but a sky's dynamic range may be
 ten or a million, so the primal and dual step sizes are balanced as they go (Applegate and others).
+A `Prior` cannot do this, since it sees neither the beam nor the residual: on M87, `Sparse` with
+`Positive` reaches half the dynamic range.
 """
 
 import math
@@ -24,7 +26,8 @@ from jaxfcg.spaces import Problem
 
 _THRESHOLD, _BRIGHT, _NEGATIVE = 2.5, 8.0, 100.0  # k, ε and κ
 _DESCENT = 0.05  # σ is at least this share of the residual's peak, so bright sources come first
-_STEPS, _ROUND = 500, 10  # in all, and between updates of t and of the balance
+_STEPS, _ROUND = 800, 10  # in all, and between updates of t and of the balance
+_CLOSING, _LAST = 0.3, 10.0  # the share of steps that close the fit; their size over the first's
 _TINY = 1e-30
 
 
@@ -32,7 +35,8 @@ class RegularisedSky(Regularised):
     """What `Regularised` with no prior stands for, on visibilities."""
 
     def prepare(self, problem: Problem, operator: Operator) -> Solver:
-        return _Solver(operator, density_weights(problem), problem, self)
+        quick = operator.for_many_steps() if self.tolerance is None else operator
+        return _Solver(operator, density_weights(problem), quick, problem, self)
 
     @property
     def spreads(self) -> bool:
@@ -47,6 +51,7 @@ class _State(NamedTuple):
 
 
 class _Solver(Solver):
+    stepped: Operator
     problem: Problem
     method: Regularised
 
@@ -62,7 +67,7 @@ class _Solver(Solver):
                 return jnp.asarray(method.noise / scale, w.dtype) * trust.sum() ** -0.5
             return jnp.sqrt(jnp.sum(w**2 * squares(y - state.samples)) + _TINY)
 
-        def one_round(_: Array, carry: tuple[_State, Array]) -> tuple[_State, Array]:
+        def one_round(index: Array, carry: tuple[_State, Array]) -> tuple[_State, Array]:
             old, tau = carry
             peak = self._adjoint(times(y - old.samples, w)).max()
             sigma = jnp.maximum(jnp.maximum(noise(old), _DESCENT * peak), _TINY**0.5)
@@ -82,7 +87,10 @@ class _Solver(Solver):
             primal = jnp.sum((new.x - old.x) ** 2)
             dual = jnp.sum(squares(new.dual - old.dual) / jnp.where(sizes > 0, sizes, 1))
             even = jnp.where((primal > 0) & (dual > 0), jnp.sqrt(primal / dual), tau)
-            return new, tau * (even / tau) ** 0.3
+            # Long primal steps reshape the sources but loosen the fit, so the last are shortened.
+            left = (rounds - index).astype(w.dtype)
+            closing = tau * (jnp.minimum(even, _LAST * sizes.sum()) / tau) ** (1 / left)
+            return new, jnp.where(left > _CLOSING * rounds, even, closing)
 
         start = _State(jnp.zeros(problem.space.shape, w.dtype), *[jnp.zeros_like(y)] * 3)
         end, _ = loops.fori_loop(0, rounds, one_round, (start, sizes.sum()))
@@ -91,12 +99,12 @@ class _Solver(Solver):
         return self.estimate(z, rounds * _ROUND)._replace(noise=sigma)
 
     def _forward(self, x: Array) -> Array:
-        return self.operator.forward(
+        return self.stepped.forward(
             (x * math.sqrt(x.size)).astype(jnp.result_type(x, np.complex64))
         )
 
     def _adjoint(self, y: Array) -> Array:
-        z = self.operator.adjoint(y).real
+        z = self.stepped.adjoint(y).real
         return z * math.sqrt(z.size)
 
     def _dual_sizes(self) -> Array:

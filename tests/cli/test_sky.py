@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from places import DATA, EXPERIMENTS
 from test_commands import image, in_an_empty_folder, run  # noqa: F401
+from test_pictures import picture
 
 import jaxfcg as fcg
 from jaxfcg.radio.beam import Beam
@@ -42,6 +43,21 @@ def test_a_gaussian_beam_is_fitted():
     along, across = east * 0.5 + north * 0.75**0.5, east * 0.75**0.5 - north * 0.5
     weights = np.exp(-(np.pi**2) * ((3 * along) ** 2 + (2 * across) ** 2) / np.log(16))
     assert_allclose(Beam.fitted(np.c_[east.ravel(), north.ravel()], weights.ravel()), [3, 2, 30])
+
+
+def test_the_restored_image_is_the_sky_seen_through_the_beam():
+    SKY["observe"]("a.npz", UV, SOURCES, 0.005)
+    restored = image("a.npz --beam 4arcsec", GRID)
+    assert_allclose(restored, SKY["seen"](SOURCES, 4, 32), atol=0.005)
+    again, flux = SKY["restore"]("a.npz", shape=32, fov="32arcsec", beam="4arcsec")
+    assert flux == pytest.approx(1.52, rel=0.005)
+    assert_allclose(again, restored, atol=1e-6)
+
+    assert run("plan a.npz --beam 4arcsec -o a.plan", GRID) == 0
+    assert_allclose(image("a.npz --plan a.plan"), restored, atol=1e-6)
+
+    assert run("reconstruct a.npz --beam 4arcsec -o a.png", GRID) == 0
+    assert picture()[::-1, ::-1].T[26, 25] > 100  # a fiftieth of the peak
 
 
 def test_noise_is_a_fault_only_if_nothing_stands_out(capsys):
