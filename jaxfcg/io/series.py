@@ -95,10 +95,12 @@ def read(
     else:
         times, unit = _in_unit(time, time.values[kept])
     kind = "as dates" if times.dtype.kind == "M" else f"in {unit or 'its own unit'}"
-    parts = f"time: {time.name}, {kind}", f"data: {data.name}", errors and f"errors: {errors.name}"
-    notes.append("; ".join(filter(None, parts)) + " (--time, --data and --errors override)")
+    notes.append(
+        f"time: {time.name}, {kind}; data: {data.name}; errors: "
+        f"{errors.name if errors else 'none'} (--time, --data and --errors override)"
+    )
     label = f"{data.name} ({data.unit})" if data.unit else data.name
-    return Series(times, data.values[kept], errors and errors.values[kept], unit, label)
+    return Series(times, data.values[kept], errors.values[kept] if errors else None, unit, label)
 
 
 def _columns(path: Path, dates: Dates, notes: list[str]) -> list[Named]:

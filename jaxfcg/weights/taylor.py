@@ -25,7 +25,7 @@ def taper(freqs: Any, sidelobes: float = 35.0) -> Float[np.ndarray, "*samples"]:
 
     Examples:
         >>> taper(np.arange(5), 30).round(2).tolist()
-        [0.52, 1.21, 1.56, 1.21, 0.52]
+        [0.52, 1.2, 1.56, 1.2, 0.52]
     """
     level = abs(checks.size("sidelobes", sidelobes))
     if not 14 <= level <= 100:

@@ -134,3 +134,9 @@ def test_the_latest_flag_table_applies(write, entry, gone):
     kept[gone] = False
     assert_array_equal(arrays["data"], COUNT[kept])
     assert_array_equal(arrays["weights"], 1 if "PFLAGS" in entry else 2)
+
+
+def test_a_wide_field_is_told_its_w_term(write):
+    phase = 2 * np.pi * W.max() * HERTZ.max() * (1 - np.sqrt(1 - 2 * np.radians(0.5) ** 2))
+    with pytest.warns(fcg.SamplingWarning, match=f"w-term.* {phase:.3g} radians"):
+        fcg.io.read(write(), fov="1deg", shape=256)
