@@ -11,9 +11,7 @@ import typer
 from jaxfcg import io
 from jaxfcg.cli.options import Inputs, Out, Physics, Recipe, flag, say
 from jaxfcg.core import checks
-from jaxfcg.io import Samples, planned, reading, saved, writing
-from jaxfcg.io.interpret import responses
-from jaxfcg.io.records import Options
+from jaxfcg.io import Samples, beams, planned, reading, saved, writing
 from jaxfcg.methods import Regularised
 
 
@@ -43,6 +41,10 @@ def command(
     if plan is None:
         physics.settle(inputs, recipe)
     settings = recipe.settings()
+    if own := beams.own(settings["method"]):
+        if inputs.beam not in (None, "auto"):
+            checks.warn("a dirty image has a beam of its own, so --beam only labels it")
+        inputs.beam = inputs.beam or own
     files = reading.every_part(reading.locate_all(inputs.files + physics.files()))
     writing.check_output(out, None, files if plan is None else (*files, plan))
     samples, settings = (inputs.read(), settings) if plan is None else _open(plan, inputs, recipe)
@@ -56,30 +58,20 @@ def command(
     if samples.sky and method == "dirty":
         beside = out.with_name(re.sub(r"(\.nii)?\.\w+$", r"-beam\g<0>", out.name))
         writing.check_output(beside, samples.space.ndim, samples.files)
-        samples = _with_own_beam(samples, inputs.beam)
 
     values = io.reconstruct(samples, report=print, **physics.settings(), **settings)
     if samples.sky and samples.sky.beam:
         print(f"peak: {values.real.max():.4g} Jy/beam")
     io.write(out, values, samples, stretch)
     if beside:
-        io.write(beside, io.reconstruct(samples, **settings | {"method": "beam"}), samples, stretch)
+        beam = io.reconstruct(samples, method="beam", dtype=settings["dtype"])
+        io.write(beside, beam, samples, stretch)
         print(f"wrote {beside}: the dirty beam")
     if png and samples.space.ndim > 1 and not stretch and scale == "linear" and _dark(values):
         print("hint: the picture is nearly black; --stretch asinh or --stretch db shows more")
     graph = samples.space.ndim == 1 and png
     kind = "magnitudes" if found.real and np.iscomplexobj(values) and not graph else values.dtype
     print(f"wrote {out}: {kind} of shape {values.shape}, in {time.perf_counter() - start:.1f} s")
-
-
-def _with_own_beam(samples: Samples, asked: str | None) -> Samples:
-    if asked == "auto":
-        return samples
-    if asked is not None:
-        checks.warn("a dirty image has a beam of its own, so --beam is not used")
-    fitted = responses.shaped(samples, Options(beam="auto"))
-    print(fitted.notes[-1])
-    return fitted
 
 
 def _dark(values: np.ndarray) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxfcg import operators, planning
 from jaxfcg.core import checks
+from jaxfcg.io.interpret import responses
 from jaxfcg.io.records import Samples
 from jaxfcg.methods import Gridding, Regularised
 from jaxfcg.nufft.fft import fast_length
@@ -28,6 +29,11 @@ def default_method(samples: Samples) -> Any:
     if samples.sky and samples.sky.beam:
         return Regularised()
     return "dirty" if samples.distance else None
+
+
+def own(method: Any) -> str | None:
+    """The `beam` to read with, for a method that has one of its own."""
+    return responses.OWN if isinstance(method, str) else None
 
 
 def dirty(samples: Samples, method: str, dtype: Any) -> np.ndarray:

@@ -89,7 +89,7 @@ def reconstruct(
     elif len(paths) < len(sources):
         raise TypeError("what read returned goes alone; give the files and their options to read")
     else:
-        given = reading.gather({"calibration": sense or None} | options)
+        given = reading.gather({"calibration": sense or None, "beam": beams.own(method)} | options)
         samples = (
             planned.read_for(opened, paths, given) if opened else reading.read_samples(paths, given)
         )

@@ -29,6 +29,15 @@ def test_the_dirty_image_and_beam_are_direct_sums():
     assert_allclose(np.load("image-beam.npy"), waves.sum(-1).real, atol=2e-4)
 
 
+def test_left_to_choose_its_pixels_are_square_and_resolve_the_beam(capsys):
+    SKY["observe"]("a.npz", UV, SOURCES, 0)
+    assert run("reconstruct a.npz --method dirty --fov 32arcsec -o a.png") == 0
+    assert "hint" not in capsys.readouterr().out
+    side = 2 * np.ceil(64 * abs(UV).max())
+    assert picture().shape == picture("a-beam.png").shape == (side, side)
+    assert fcg.io.reconstruct("a.npz", method="dirty", fov="32arcsec").shape == (side, side)
+
+
 def test_briggs_lies_between_uniform_and_natural():
     cycles, w = np.array([[0, 0], [0.2, 0.1], [0.3, 0], [5, 1]]), np.array([1, 2, 1, 2.0])
     uniform = [0.25, 0.5, 0.25, 1]
@@ -67,6 +76,7 @@ def test_noise_is_a_fault_only_if_nothing_stands_out(capsys):
         assert ("explains little" in capsys.readouterr().err) == warned
 
 
+@pytest.mark.exhaustive
 def test_a_plan_keeps_its_weighting():
     SKY["observe"]("a.npz", UV, SOURCES, 0.005)
     words = "--weighting briggs:-1 --beam auto", GRID

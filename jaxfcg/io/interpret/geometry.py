@@ -118,6 +118,9 @@ def _grid(found: Measurement, options: Options, notes: list[str]) -> Placed:
     if shape is None:
         shape = _fitting_shape(found.freqs, reach * fov, (high - low) * fov, scale * fov)
         shape_source = " (to hold the highest frequency; --shape overrides)"
+        if found.sky and options.beam is not None:
+            shape = tuple(2 * int(n) for n in np.ceil(2 * reach.max() * fov))
+            shape_source = " (four to the finest fringe; --shape overrides)"
 
     centre = np.zeros(ndim)
     if options.centre is not None:

@@ -14,11 +14,16 @@ from jaxfcg.radio.beam import Beam
 from jaxfcg.radio.weighting import weighted
 from jaxfcg.weights.taylor import taper
 
+OWN = "own"
+"""The beam of a dirty image: "auto" for the sky, and none for other data."""
+
 _PHASE = 0.3  # radians of w-term that are worth a warning
 
 
 def shaped(samples: Samples, options: Options) -> Samples:
     """The samples with these options applied."""
+    if str(options.beam) == OWN:
+        options = replace(options, beam="auto" if samples.sky and samples.space.ndim == 2 else None)
     asked = [name for name in ("weighting", "taper", "beam") if getattr(options, name) is not None]
     if not asked:
         return samples
