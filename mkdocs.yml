@@ -33,6 +33,8 @@ nav:
       - edges.md
       - tuning.md
       - studies.md
+      - radio.md
+      - radar.md
       - time-series.md
       - gallery.md
   - Measurements:

@@ -1,7 +1,7 @@
 """The pictures in docs/gallery.md, from the measured data sets that it credits.
 
 `--data` names a folder that holds epr_bone_2d/bone.npz, epr_pasta_3d/pasta.npz,
-epi_ramp_1d/epi.npz and, in eht_m87, a .uvfits file.
+epi_ramp_1d/epi.npz and vlba_m87/mojave.uvfits.
 """
 
 import argparse
@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import AsinhNorm
 from matplotlib.figure import Figure
 from PIL import Image
 
-from jaxfcg import io
 from jaxfcg.cli import main as jaxfcg
 
 
@@ -61,14 +61,17 @@ def echo_planar(data: Path) -> Figure:
 
 
 def m87(data: Path) -> Figure:
-    path = next((data / "eht_m87").glob("*.uvfits"))
-    image = reconstruct(path, "--shape 64 --fov 128uas")
-    figure = Figure(figsize=(7, 3.6), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    left.plot(*io.read(path, fov="128uas").freqs.T, ".", markersize=1)
-    left.set(title="Samples and their mirror images", xlabel="cycles per µas", aspect="equal")
-    show(right, image, 128, "µas east", "Image, phases uncalibrated", cmap="afmhot")
-    right.invert_xaxis()
+    path, grid = data / "vlba_m87/mojave.uvfits", "--shape 256 --fov 51.2mas"
+    figure = Figure(figsize=(9, 3.7), layout="constrained")
+    panels = figure.subplots(1, 2)
+    for axes, method, scale, ticks in (
+        (panels[0], "dirty", None, None),
+        (panels[1], "regularised --beam 1.5mas", AsinhNorm(2e-3, -2e-3), [0, 0.01, 0.1, 1]),
+    ):
+        image = reconstruct(path, f"{grid} --method {method}")
+        show(axes, image, 51.2, "mas east", method.split()[0].title(), cmap="afmhot", norm=scale)
+        axes.invert_xaxis()
+        figure.colorbar(axes.images[0], label="Jy/beam", ticks=ticks, format="%g", shrink=0.8)
     return figure
 
 
