@@ -25,6 +25,7 @@ from jaxfcg.weights import density_weights
 
 _MOST = 143  # steps, unless they are given
 _PILOT = 36  # steps of the first run, which estimates the model or the noise
+_IN_1D = 7  # times as many of both, where steps cost little and gaps are slow to fill
 
 
 class Regularised(Method):
@@ -116,9 +117,8 @@ class _Solver(Solver):
         )
         task = self._task(operator, white, scale, sigma)
         strength = jnp.asarray(method.strength, scale.dtype)
-        end = primal_dual.run(
-            task.replace(strength=strength, steps=method.steps, most=method.steps or _MOST)
-        )
+        most = method.steps or _MOST * self._patience
+        end = primal_dual.run(task.replace(strength=strength, steps=method.steps, most=most))
         z = end.z if task.prior.extrapolates else _within_reach(self.problem, end.z)
         # Steps stop at once on NaN, and must not pass what they have off as a result.
         z = times(z, jnp.where(jnp.isfinite(y.sum()), scale, jnp.nan))
@@ -131,7 +131,12 @@ class _Solver(Solver):
         assert prior is not None
         variances = 1 / jnp.where(problem.unflagged, problem.inverse_variances, 1)
         unit, one = scale / problem.space.volume, jnp.ones_like(scale)
-        return Task(operator, y, self.weights, variances, prior, sigma, one, unit, _PILOT, _PILOT)
+        steps = _PILOT * self._patience
+        return Task(operator, y, self.weights, variances, prior, sigma, one, unit, steps, steps)
+
+    @property
+    def _patience(self) -> int:
+        return _IN_1D if self.problem.space.ndim == 1 else 1
 
     def _estimate(self, y: Array, scale: Array, sigma: Any) -> tuple[Modelled, Array]:
         """The operator with its models complete, and the noise."""
@@ -149,7 +154,7 @@ class _Solver(Solver):
         elif known:
             return restore(operator), sigma
         else:
-            task = task.replace(steps=jnp.where(exact, 0, _PILOT))
+            task = task.replace(steps=jnp.where(exact, 0, task.most))
         if not several:
             return restore(operator), jnp.where(exact, sigma, self._noise_in_image(task))
 

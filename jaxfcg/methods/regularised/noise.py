@@ -70,14 +70,14 @@ def from_residual(
 
 
 def from_image(image: Array, ndim: int, covered: Float[Array, ""]) -> Float[Array, ""]:
-    """σ, from the median of the finest detail in an image that fits the data exactly.
+    """σ, from the finest detail in an image that fits the data exactly.
 
-    The image has the data's norm, and the samples cover this share of its modes. Its noise is
-    between σ·covered, where a prior gathers it into few coefficients, and σ·√covered.
+    The image has the data's norm, and the samples cover this share of its modes. A prior gathers
+    the noise into about that share of the coefficients, so the median is taken among the largest.
     """
     for axis in range(-ndim, 0):
         image = jnp.diff(image, axis=axis) * 0.5**0.5 if image.shape[axis] > 1 else image
-    return jnp.sqrt(jnp.median(squares(image)) / np.log(2).item()) / covered**0.75
+    return jnp.sqrt(jnp.quantile(squares(image), 1 - covered / 2) / np.log(2).item())
 
 
 def _outer(problem: Problem) -> Bool[Array, " M"]:
