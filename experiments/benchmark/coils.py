@@ -143,7 +143,7 @@ def measured() -> None:
 
 
 def volume(size: int = 128, spokes: int = 2000) -> None:
-    """Peak memory with eight coils. Run it by itself."""
+    """Peak memory with eight coils at 40 dB. Run it by itself."""
     turns = np.arange(spokes)
     z, angles = turns * 0.4656 % 1, 2 * np.pi * turns * 0.6823
     along = np.stack(
@@ -162,9 +162,11 @@ def volume(size: int = 128, spokes: int = 2000) -> None:
     )
     images = maps * (truth / np.linalg.norm(maps, axis=0)).astype(np.float32)
     start = time.perf_counter()
-    plan = fcg.plan(freqs, truth.shape, model=fcg.models.Coils())
-    data = fcg.forward(fcg.plan(freqs, truth.shape, fcg.Gridding(np.ones(1))), images)
-    del x, maps, images
+    plan = fcg.plan(freqs, truth.shape, model=fcg.models.Coils(), engine="jax")
+    exact = fcg.forward(fcg.plan(freqs, truth.shape, fcg.Gridding(np.ones(1))), images)
+    hiss = np.random.default_rng(0).standard_normal((*exact.shape, 2), np.float32).view("c8")
+    data = exact + hiss[..., 0] * float(0.01 * np.linalg.norm(exact) / np.linalg.norm(hiss))
+    del x, maps, images, exact, hiss
     result = fcg.solve(plan, data)
     error = np.linalg.norm(abs(result.values) - truth) / np.linalg.norm(truth)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9

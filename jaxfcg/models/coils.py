@@ -104,8 +104,8 @@ class Coils(Model):
         """The first coil sees everything, and the others nothing."""
         if self.maps is not None:
             return self
-        maps = jnp.zeros((count, *problem.space.shape), checks.complex_dtype(problem.freqs))
-        return type(self)(maps.at[0].set(1))
+        first = np.eye(count, dtype=checks.complex_dtype(problem.freqs))[0]
+        return type(self)(lax.broadcast_in_dim(first, (count, *problem.space.shape), [0]))
 
     def conditioned(
         self, problem: Problem, y: Complex[Array, "... coils M"], weights: Float[Array, " M"]

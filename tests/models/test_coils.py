@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 from oracles import noise, relative
-from scanner import EXACT, FREQS, IMAGE, MAGNITUDE, MAPS, SHAPE, measure, spokes
+from scanner import EXACT, FREQS, IMAGE, MAGNITUDE, MAPS, SHAPE, X, measure, spokes
 
 import jaxfcg as fcg
 from jaxfcg import models, priors
@@ -53,6 +53,18 @@ def test_dead_coils_and_no_signal(plan):
     assert abs(dead.model.maps[1]).max() < 1e-5
     assert dead.noise == pytest.approx(SIGMA, rel=0.2)
     assert not np.any(fcg.solve(plan, 0 * DATA).values)
+
+
+def test_the_noise_of_cartesian_lines_is_found_across_the_coils():
+    """No sample is closer than the Nyquist rate, and the rim holds far more signal than noise."""
+    rows = (np.arange(32) % 2 == 0) | (abs(np.arange(32) - 16) < 4)
+    freqs, truth = np.float32(32 * X[rows]), IMAGE * (1 + 0.2 * noise(SHAPE).real)
+    exact = measure(MAPS * truth, freqs)
+    sigma = 0.02 * np.sqrt(np.mean(abs(exact) ** 2))
+    data = np.complex64(exact + sigma * noise(exact.shape, 1) / 2**0.5)
+    result = fcg.solve(fcg.plan(freqs, SHAPE, model=models.Coils()), data)
+    assert result.noise == pytest.approx(sigma, rel=0.1)
+    assert relative(abs(result.values), abs(truth)) < 0.02
 
 
 def test_whitening_and_compression_keep_the_scale(plan):

@@ -95,6 +95,29 @@ def test_a_plan_made_outside_them(case):
     close(np.sum(gradients * data).real, 2 * energy(values), 1e-7)
 
 
+@pytest.mark.parametrize("coils", [pytest.param(0, marks=pytest.mark.exhaustive), 2])
+def test_regularised_with_everything_left_to_the_data(coils):
+    """Its derivatives are those of a plan that is given the noise, steps and maps it found."""
+    space, (freqs, _) = PROBLEMS["grid"]
+    data = RNG.normal(size=(2, *[coils] * bool(coils), len(freqs), 2)) @ [0.02, 0.02j]
+    data = data + np.exp(-(freqs**2).sum(-1) / 4)
+    plan = fcg.plan(freqs, space, fcg.Regularised(), model=fcg.models.Coils() if coils else None)
+
+    def loss(plan, data):
+        result = fcg.solve(plan, data)
+        return energy(result.values), result
+
+    slope = jax.grad(loss, 1, has_aux=True)
+    gradients, results = twice(sharded(jax.vmap(lambda y: slope(plan, y))), data)
+    found = jax.tree.map(lambda leaf: np.asarray(leaf)[1], results)
+    close(found.values, fcg.reconstruct(plan, data[1]))
+    method = fcg.Regularised(noise=found.noise, steps=int(found.steps))
+    held = fcg.plan(freqs, space, method, model=found.model)
+    step = 1e-7 * np.roll(data[1], 1)
+    up, down = (energy(fcg.reconstruct(held, data[1] + s)) for s in (step, -step))
+    close(np.sum(gradients[1] * step).real, (up - down) / 2, 1e-5)
+
+
 def test_independent_plans_in_one_program_return():
     freqs = np.stack([fcg.sampling.jittered(96, 0.2, jax.random.key(k)) / 1.5 for k in (0, 1)])
     data = fcg.signals.example1.samples(freqs)
