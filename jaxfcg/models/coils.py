@@ -18,6 +18,7 @@ from jaxfcg.spaces import Problem
 
 _WIDTH, _BUMPS = 0.07, 20  # of the Gaussians that maps are made of, in fields of view; an axis
 _FAINT = 0.03  # the share of the mean intensity below which the image says little of the maps
+_CAUTION = 2.5  # below 2 a scan that wraps around diverges; above 4 the maps are slow to form
 _SMOOTHING = 0.05  # the share of the maps that each step replaces by their local mean
 _SINGULAR = 1e-6  # the least eigenvalue of the noise's correlations
 
@@ -140,8 +141,12 @@ class Coils(Model):
         assert maps is not None and slope is not None
         power = squares(image).reshape(-1, *maps.shape[1:]).sum(axis=0)[None]
         bumps = [_bumps(n, power.dtype) for n in maps.shape[1:]]
-        mass = _along_axes(power, bumps)
-        mass = mass + _FAINT * mass.mean() + jnp.finfo(mass.dtype).tiny
+        tiny = jnp.finfo(power.dtype).tiny
+        # Where the model fails, the misfit that has built up couples maps and image, and a full
+        # step would diverge. The slope is that misfit times the image.
+        strain = squares(slope).sum(axis=0, keepdims=True) / (power + 1e-3 * power.mean() + tiny)
+        mass = _along_axes(power + _CAUTION * strain, bumps)
+        mass = mass + _FAINT * mass.mean() + tiny
         # A factor that all maps share belongs to the image.
         across = slope - maps * jnp.sum(maps.conj() * slope, axis=0, keepdims=True)
         change = times(_along_axes(_SMOOTHING * times(maps, power) - across, bumps), 1 / mass)

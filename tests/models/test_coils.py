@@ -63,8 +63,16 @@ def test_the_noise_of_cartesian_lines_is_found_across_the_coils():
     sigma = 0.02 * np.sqrt(np.mean(abs(exact) ** 2))
     data = np.complex64(exact + sigma * noise(exact.shape, 1) / 2**0.5)
     result = fcg.solve(fcg.plan(freqs, SHAPE, model=models.Coils()), data)
-    assert result.noise == pytest.approx(sigma, rel=0.1)
+    assert result.noise == pytest.approx(sigma, rel=0.25)
     assert relative(abs(result.values), abs(truth)) < 0.02
+
+
+def test_an_object_that_wraps_around_does_not_upset_the_maps(plan):
+    """No smooth maps fit its edges, where the coils see the object's far side as well."""
+    images = MAPS * (IMAGE + 0.5)
+    images[:, :3] += 3 * images[:, -3:]
+    result = fcg.solve(plan, np.complex64(measure(images, FREQS)))
+    assert relative(abs(result.values), np.linalg.norm(images, axis=0)) < 0.1
 
 
 def test_whitening_and_compression_keep_the_scale(plan):

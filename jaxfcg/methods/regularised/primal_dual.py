@@ -27,6 +27,7 @@ from jaxfcg.solvers.scaling import inner
 _DETAIL = 0.13  # s over the image's rms, for exact data
 _AT_FIRST, _FADING = 0.3, 0.9  # what is added to that, to clear the aliasing; and at each step
 _NOISE = 1.2  # s over σ, for noisy data
+_LEAK = 1.5  # the least λ/s while models are refined, over the relative residual
 _SETTLED = 0.03, 2e-4, 7e-4  # the last step's relative size: this share of σ / rms, within bounds
 _LEAST = 20  # steps before that counts
 _TINY = 1e-26  # for data of order one
@@ -97,7 +98,11 @@ def _step(task: Task, old: State) -> State:
     detail = _DETAIL + _AT_FIRST * _FADING ** steps.astype(energy.dtype)
     variance = old.noise**2 / old.first_gain
     square = jnp.where(first, 1, detail**2 * energy / old.z.size + _NOISE**2 * variance + _TINY)
-    damping = jnp.where(first, 0, task.strength * old.noise**2 / square)
+    damping = task.strength * old.noise**2 / square
+    if old.models is not None:  # or else the dual would grow without bound where the model fails
+        missed, whole = (inner(x, times(x, task.weights)) for x in (old.samples - task.y, task.y))
+        damping = jnp.maximum(damping, _LEAK * jnp.sqrt(missed / (whole + _TINY)))
+    damping = jnp.where(first, 0, damping)
 
     sizes = task.weights / old.gain
     dual = times(
