@@ -1,6 +1,8 @@
-"""Refusing work that cannot fit, before anything is allocated."""
+"""Refusing work that cannot fit, before anything is allocated, and giving memory back."""
 
+import ctypes
 import os
+import sys
 from pathlib import Path
 
 import jax
@@ -54,3 +56,9 @@ def require(size: float, what: str, remedy: str) -> None:
             f"{what} would need about {size / 1e9:.3g} GB, and {limit / 1e9:.3g} GB is available "
             f"({_VARIABLE} sets that); {remedy}"
         )
+
+
+def give_back() -> None:
+    """Return freed memory to the system: glibc keeps blocks below 32 MB, and seldom reuses them."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

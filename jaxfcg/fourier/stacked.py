@@ -5,16 +5,17 @@ from typing import Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Complex
 
-from jaxfcg.core import memory
-from jaxfcg.core.pytree import Pytree
+from jaxfcg.core import checks, memory
+from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.fourier.basis import Pixels
 from jaxfcg.fourier.framewise import Each
 from jaxfcg.fourier.operator import Operator
 from jaxfcg.fourier.pixels import OnPixels
-from jaxfcg.spaces import Problem, Series
+from jaxfcg.spaces import Problem, Series, Space
 from jaxfcg.spaces.stack import Stack
 
 _VOLUMES = 12  # complex ones that a solver holds at once
@@ -52,7 +53,8 @@ class Stacked(Operator):
         return self.to_slices(lax.map(self.plane.adjoint, self.stack.split(y)))
 
     def gram(self, weights: Array) -> Callable[[Array], Array]:
-        return _Gram(self, _grams(self, weights))
+        factored = None if checks.is_traced(self, weights) else _Factored.of(self, weights)
+        return factored or _Gram(self, _grams(self, weights))
 
     def for_many_steps(self) -> Self:
         return self.replace(plane=self.plane.for_many_steps())
@@ -74,6 +76,34 @@ class _Gram(Pytree):
 
     def __call__(self, z: Array) -> Array:
         return self.operator.to_slices(self.grams(self.operator.to_planes(z)))
+
+
+class _Factored(Pytree):
+    """Where the planes' weights differ by a factor only, all slices share one 2D operator."""
+
+    within: Callable[[Array], Array]
+    between: Complex[Array, "slices slices"]
+    space: Space
+    axis: int = static()
+
+    @classmethod
+    def of(cls, operator: Stacked, weights: Array) -> Self | None:
+        stack, across = operator.stack, np.asarray(operator.across)
+        rows = np.asarray(weights)[np.asarray(stack.members)]
+        pattern = rows.sum(axis=0, dtype=float).astype(rows.dtype)
+        shares = (rows.sum(axis=1, dtype=float) / (pattern.sum(dtype=float) or 1)).astype(
+            rows.dtype
+        )
+        if not np.allclose(rows, np.outer(shares, pattern), 20 * np.finfo(rows.dtype).eps, 0):
+            return None
+        between = jnp.asarray((across.conj().T * shares) @ across)
+        return cls(operator.plane.gram(pattern), between, operator.basis.series.space, stack.axis)
+
+    def __call__(self, z: Array) -> Array:
+        slices = jnp.tensordot(
+            self.between, self.space.masked(z), (1, self.axis), precision="highest"
+        )
+        return self.space.masked(jnp.moveaxis(lax.map(self.within, slices), 0, self.axis))
 
 
 _parts = jax.jit(Problem.unstacked)

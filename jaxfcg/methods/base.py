@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float, Int
 
+from jaxfcg.core import checks, memory
 from jaxfcg.core.pytree import Pytree
 from jaxfcg.fourier import Operator
 from jaxfcg.methods.compensation import Compensation
@@ -14,6 +16,8 @@ from jaxfcg.models import Model
 from jaxfcg.spaces import Problem, Series, Space
 from jaxfcg.weights import density_weights
 from jaxfcg.windows import Exponential, Window
+
+_MANY = 1 << 20  # samples, from which set-up leaves over 100 MB of scraps
 
 
 class Estimate(NamedTuple):
@@ -120,6 +124,9 @@ def prepared(method: Method, problem: Problem, operator: Operator) -> Solver:
     solver = method.prepare(problem, operator)
     if not callable(solver):
         raise TypeError(f"{type(method).__name__}.prepare must return a function of the samples")
+    if len(problem.freqs) > _MANY and not checks.is_traced(solver):
+        jax.block_until_ready(solver)
+        memory.give_back()
     if isinstance(solver, Solver):
         return solver
     return _Function(operator, density_weights(problem), solver)

@@ -137,6 +137,10 @@ def unit_frequencies(
 ) -> tuple[Array, Array | None, Units]:
     """Return u, its residue and the way back. Concrete input is converted in double precision."""
     traced = checks.is_traced(freqs)
+    in_the_box = set(space.fov) == {1} and not any(space.centre + space.carrier)
+    if not traced and in_the_box and freqs.dtype == dtype:  # nothing is rounded
+        with jax.ensure_compile_time_eval():
+            return jax.device_put(np.asarray(freqs) * -sign), None, Units(space, None, sign)
     wide = freqs.dtype if traced and freqs.dtype == np.float64 else dtype if traced else np.float64
     fov, centre, carrier = (np.array([v], wide) for v in (space.fov, space.centre, space.carrier))
     offsets = ((jnp if traced else np).asarray(freqs, wide) - carrier) * -sign

@@ -51,7 +51,11 @@ def test_the_weights_and_the_image_are_those_of_the_general_path(flagged):
     )
     assert slow.problem.stack is None
     assert relative(quick.weights, slow.weights) < 1e-6
-    if not flagged:
+    if flagged:  # the planes' weights differ, so each has a normal operator of its own
+        image = noise((8, 8, 5))
+        in_turn = fcg.adjoint(quick, quick.weights * fcg.forward(quick, image))
+        assert relative(fcg.normal(quick, image), in_turn) < 1e-7
+    else:
         data = noise(freqs.shape[:-1])
         assert relative(fcg.reconstruct(quick, data), fcg.reconstruct(slow, data)) < 1e-6
 
