@@ -2,29 +2,32 @@
 
 from importlib import metadata
 
-from jaxfcg import (
-    edges,
-    interop,
-    io,
-    methods,
-    models,
-    priors,
-    sampling,
-    signals,
-    studies,
-    tuning,
-    windows,
-)
-from jaxfcg.assessment import Assessment, assess
-from jaxfcg.core.checks import SamplingWarning
-from jaxfcg.io.saved import load, save
-from jaxfcg.matrices import density, omega, psi
-from jaxfcg.methods import Banded, Compensation, Frame, Gridding, Local, Method, Regularised
-from jaxfcg.operators import adjoint, evaluate, forward, normal
-from jaxfcg.planning import Plan, Result, coefficients, compensation, plan, reconstruct, solve
-from jaxfcg.spaces import Grid, Interval
-from jaxfcg.spectra import Spectrum, spectrum
-from jaxfcg.weights.taylor import taper
+from jaxfcg.core.importing import uncollected
+
+with uncollected():
+    from jaxfcg import (
+        edges,
+        interop,
+        io,
+        methods,
+        models,
+        priors,
+        sampling,
+        signals,
+        studies,
+        tuning,
+        windows,
+    )
+    from jaxfcg.assessment import Assessment, assess
+    from jaxfcg.core.checks import SamplingWarning
+    from jaxfcg.io.saved import load, save
+    from jaxfcg.matrices import density, omega, psi
+    from jaxfcg.methods import Banded, Compensation, Frame, Gridding, Local, Method, Regularised
+    from jaxfcg.operators import adjoint, evaluate, forward, normal
+    from jaxfcg.planning import Plan, Result, coefficients, compensation, plan, reconstruct, solve
+    from jaxfcg.spaces import Grid, Interval
+    from jaxfcg.spectra import Spectrum, spectrum
+    from jaxfcg.weights.taylor import taper
 
 __version__ = metadata.version("jaxfcg")
 

@@ -83,8 +83,9 @@ def check(
 
     The latter needs `coverage`, and is not asked where a model or a prior fills the gaps.
     """
-    sizes, trust = np.abs(data), np.asarray(problem.inverse_variances)
+    sizes, trust = np.abs(data), np.ones(data.shape[1])
     if problem.sample_weights is not None:
+        trust = np.asarray(problem.sample_weights)
         sizes = np.where(trust > 0, sizes, 0)
     if not sizes.any():
         return

@@ -14,7 +14,7 @@ from jaxfcg.nufft.kernel import resolve_tolerance
 from jaxfcg.spaces import Problem, Space, Units
 from jaxfcg.spaces.problem import unit_frequencies
 from jaxfcg.spaces.stack import Stack
-from jaxfcg.windows import Window
+from jaxfcg.windows import Exponential, Window
 
 
 def coordinates(name: str, value: Any, space: Space) -> tuple[Any, tuple[int, ...]]:
@@ -130,8 +130,8 @@ def _trust(sample_weights: Any, shape: tuple[int, ...], dtype: np.dtype) -> Arra
 
 
 def _check_window(window: Window, space: Space, dtype: np.dtype) -> None:
-    if checks.is_traced(window):
-        return
+    if checks.is_traced(window) or (type(window) is Exponential and abs(window.a) < 1):
+        return  # the default needs no check, which would have to be compiled
     values = _profile(window)
     if checks.is_traced(values):
         return

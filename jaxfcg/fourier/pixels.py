@@ -3,7 +3,6 @@
 import math
 from typing import Self
 
-import jax
 from jaxtyping import Array, Float
 
 from jaxfcg.core import memory
@@ -57,8 +56,8 @@ class OnPixels(Operator):
 
     def gram(self, weights: Array) -> "_Gram":
         space, freqs = self.basis.series.space, self.transform.freqs
-        toeplitz = _toeplitz(freqs, self.residue, weights, space.shape, self.tolerance, self.engine)
-        return _Gram(space, toeplitz)
+        lags = Lags.of(freqs, space.shape, self.tolerance, residue=self.residue, engine=self.engine)
+        return _Gram(space, Toeplitz.of(lags, weights))
 
 
 class _Gram(Pytree):
@@ -67,13 +66,6 @@ class _Gram(Pytree):
 
     def __call__(self, z: Array) -> Array:
         return self.space.masked(self.toeplitz(self.space.masked(z)))
-
-
-@jax.jit(static_argnums=(3, 4, 5))
-def _toeplitz(
-    freqs: Array, residue: Array | None, weights: Array, shape: tuple, tolerance: float, engine: str
-) -> Toeplitz:
-    return Toeplitz.of(Lags.of(freqs, shape, tolerance, residue=residue, engine=engine), weights)
 
 
 def _require_memory(problem: Problem) -> None:

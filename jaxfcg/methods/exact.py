@@ -23,11 +23,11 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Complex, Float, Int
 from numpy.polynomial import Polynomial
-from scipy.fft import next_fast_len
 
 from jaxfcg.core import checks, loops
 from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.core.runtime import take, times, warn_if
+from jaxfcg.nufft.fft import fast_length
 from jaxfcg.spaces import Problem
 from jaxfcg.special.quadrature import cis, sinc
 
@@ -49,7 +49,7 @@ class _Lags(Pytree):
 
     @property
     def length(self) -> int:
-        return self.modes if self.periodic else next_fast_len(2 * self.modes, real=True)
+        return self.modes if self.periodic else fast_length(2 * self.modes)
 
     @property
     def near(self) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The frame approximation, c = Ψ† f̂, as one penalised least-squares problem."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -54,12 +55,12 @@ class Frame(Method):
         self.normalise(tolerance=check_tolerance(self.tolerance))
 
     def prepare(self, problem: Problem, operator: Operator) -> Solver:
-        trust = tempered(problem)
-        weights, penalty, ridge, published = _objective(
-            self, problem, optimal_weights(problem), trust
-        )
+        weights = optimal_weights(problem)
+        penalty = ridge = published = None
+        if operator.dense or self.ridge is not None or problem.sample_weights is not None:
+            weights, penalty, ridge, published = _objective(self, problem, weights)
         if isinstance(operator, Dense) and self.steps is None:
-            return _factor(operator, weights, trust, penalty, ridge)
+            return _factor(operator, weights, tempered(problem), penalty, ridge)
         normal = _Normal(operator.gram(weights), penalty, ridge, published)
         lookout, holes = None, False
         if self.steps is None and self.ridge is None and not problem.frames:
@@ -71,10 +72,11 @@ class Frame(Method):
 
 
 @jax.jit
-def _objective(method: Frame, problem: Problem, weights: Array, trust: Array) -> tuple:
+def _objective(method: Frame, problem: Problem, weights: Array) -> tuple:
     """W, p, the ridge, and whether this is the paper's Ψ†. None stands for what is not needed."""
     if problem.sample_weights is not None:
         # A sample with no neighbour keeps its whole area, however noisy: cap it at its own merit.
+        trust = tempered(problem)
         weights = jnp.minimum(shared(problem, weights, trust), trust)
     ridge = None if method.ridge is None else jnp.asarray(method.ridge, weights.dtype)
     published = None if ridge is None or method.steps is not None else ridge == 0
@@ -127,7 +129,7 @@ class _Normal(Pytree):
     """Ψ*WΨ + ridge²p², acting on z / `units`."""
 
     gram: Callable[[Array], Array]
-    penalty: Array
+    penalty: Any
     ridge: Array | None
     published: Array | None
 
@@ -166,7 +168,7 @@ class _Iterative(Solver):
             x, steps = iterative.until_stalled(normal, b, energy, ahead, self.tolerance)
         ridge = 0.0 if normal.ridge is None else normal.ridge
         # Iterations stop at once on NaN, and must not pass their zeros off as a result.
-        scale = jnp.where(jnp.isfinite(b.sum()), scale, jnp.nan)
+        scale = jnp.where(jnp.isfinite(inner(b, b)), scale, jnp.nan)
         return self.estimate(times(x, scale * normal.units), steps, ridge)
 
     def gram(self) -> Callable[[Array], Array]:

@@ -5,6 +5,7 @@ Shapes depend on the number of samples alone, so the frequencies may be traced.
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Self
 
 import jax
@@ -75,10 +76,16 @@ class Stencil(Pytree):
                 total = (times(total, w) if axis else total * w).sum(axis=1)
             return total
 
-        count = self._chunks(8 * _CHUNK)
-        if count == 1:
+        count, starts = self._runs(8 * _CHUNK)
+        if len(starts) == 1:
             return gather(self)
-        return lax.map(gather, _split(self, count)).ravel()[: len(self.corners)]
+
+        def fill(samples: Array, start: Array) -> tuple[Array, None]:
+            part = gather(_run(self, start, count))
+            return lax.dynamic_update_slice_in_dim(samples, part, start, 0), None
+
+        empty = jnp.zeros(len(self.corners), common_dtype(grid, *self.weights))
+        return loops.scan(fill, empty, starts)[0]
 
     def spread(self, samples: Inexact[Array, " M"]) -> Inexact[Array, "*shape"]:
         """The transpose of `interpolate`, as a scatter of each row of each patch.
@@ -90,8 +97,7 @@ class Stencil(Pytree):
         padded = tuple(n + w - 1 for n, w in zip(self.shape, (*sides, length), strict=True))
         numbers = lax.ScatterDimensionNumbers((1,), (0,), (0, 1))
 
-        def scatter(grid: Array, part: tuple[Stencil, Array]) -> tuple[Array, None]:
-            stencil, values = part
+        def scatter(grid: Array, stencil: Stencil, values: Array) -> Array:
             *weights, last = stencil.weights
             cells = times(values[:, None], jnp.pad(last, [(0, 0), (0, length - width)]))
             rows, factors = jnp.zeros((len(values), 1), np.int32), jnp.ones_like(last[:, :1])
@@ -102,28 +108,37 @@ class Stencil(Pytree):
             places = jnp.stack(jnp.broadcast_arrays(rows, stencil.corners[:, -1:]), -1)
             terms = times(lax.optimization_barrier(cells)[:, None], factors[:, :, None])
             flat = places.reshape(-1, 2), terms.reshape(-1, length)
-            return lax.scatter_add(grid, *flat, numbers, mode="promise_in_bounds"), None
+            return lax.scatter_add(grid, *flat, numbers, mode="promise_in_bounds")
 
-        dtype = common_dtype(samples, *self.weights)
-        empty, count = jnp.zeros((math.prod(padded[:-1]), padded[-1]), dtype), self._chunks(_CHUNK)
-        if count == 1:
-            grid, _ = scatter(empty, (self, samples))
+        def add(grid: Array, run: tuple[Array, Array]) -> tuple[Array, None]:
+            start, repeated = run
+            stencil, values = _run((self, samples), start, count)
+            fresh = np.arange(count, dtype=np.int32) >= repeated
+            return scatter(grid, stencil, jnp.where(fresh, values, 0)), None
+
+        count, starts = self._runs(_CHUNK)
+        grid = jnp.zeros((math.prod(padded[:-1]), padded[-1]), common_dtype(samples, *self.weights))
+        if len(starts) == 1:
+            grid = scatter(grid, self, samples)
         else:
-            grid, _ = loops.scan(scatter, empty, _split((self, samples), count))
+            repeats = np.arange(len(starts), dtype=np.int32) * count - starts
+            grid, _ = loops.scan(add, grid, (starts, repeats))
         return _fold(grid.reshape(padded), self.shape)
 
-    def _chunks(self, entries: int) -> int:
-        return -(-len(self.corners) * math.prod(self.patch) // (entries if on_cpu() else _WIDE))
+    def _runs(self, entries: int) -> tuple[int, np.ndarray]:
+        """The length of runs of samples, and their starts. The last starts early, to be full.
+
+        Padding would copy the stencil, and fresh memory costs more than the arithmetic.
+        """
+        samples = len(self.corners)
+        runs = max(-(-samples * math.prod(self.patch) // (entries if on_cpu() else _WIDE)), 1)
+        count = -(-samples // runs)
+        return count, np.minimum(np.arange(runs, dtype=np.int32) * count, samples - count)
 
 
-def _split(tree: Any, count: int) -> Any:
-    """Reshape every leaf's first axis to (count, rest), padding it with zeros."""
-
-    def split(leaf: Array) -> Array:
-        padding = [(0, -len(leaf) % count)] + [(0, 0)] * (leaf.ndim - 1)
-        return jnp.pad(leaf, padding).reshape(count, -1, *leaf.shape[1:])
-
-    return jax.tree.map(split, tree)
+def _run(tree: Any, start: Array, count: int) -> Any:
+    cut = partial(lax.dynamic_slice_in_dim, allow_negative_indices=False)
+    return jax.tree.map(lambda leaf: cut(leaf, start, count), tree)
 
 
 def _fold(padded: Array, shape: tuple[int, ...]) -> Array:

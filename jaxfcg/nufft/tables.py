@@ -11,8 +11,8 @@ run of four cells takes 1.6 times as long, and tables of several lengths lose in
 what they save in padding. Sums of over 32 terms become a tree that stores every product first.
 """
 
-import itertools
 import math
+from collections.abc import Iterator
 from functools import reduce
 from typing import Self
 
@@ -69,13 +69,13 @@ class Tables(Pytree):
         heads: An empty list, then one for each block that has samples.
         surplus: The samples for which those had no room.
         owners: The head that each list of `surplus` belongs to.
-        rows: Each block's head.
+        rows: For each of the tiles that reach into a block, the head that it comes from.
     """
 
     heads: _Lists
     surplus: _Lists
     owners: Int[Array, " surplus"]
-    rows: Int[Array, "*blocks"]
+    rows: list[Int[Array, "*blocks 1"]]
     shape: tuple[int, ...] = static()
 
     @classmethod
@@ -109,7 +109,9 @@ class Tables(Pytree):
 
         starts = ends - counts
         heads, surplus = lists(starts, ends), lists(starts[owners] + turns * length, ends[owners])
-        return cls(heads, surplus, jax.device_put(owners), jax.device_put(rows), stencil.shape)
+        axes = tuple(range(len(blocks)))
+        sources = [np.roll(rows, steps, axes)[..., None] for steps in _reach(_tile(stencil.patch))]
+        return cls(heads, surplus, *jax.device_put((owners, sources)), stencil.shape)
 
     def spread(self, samples: Complex[Array, " M"]) -> Complex[Array, "*shape"]:
         """Samples to the grid."""
@@ -120,14 +122,17 @@ class Tables(Pytree):
         # Blocks and their cells alternate in the result's axes, as they do in the grid's memory.
         numbers = lax.GatherDimensionNumbers(tuple(2 * a + 1 for a in axes), (0,), (0,))
 
-        def share(steps: tuple[int, ...]) -> Array:
+        def share(steps: tuple[int, ...], rows: Array) -> Array:
             """What each block gets from the tile that starts this many blocks before it."""
             part = tiles[(slice(None), *(slice(BLOCK * s, BLOCK * (s + 1)) for s in steps))]
-            rows = jnp.roll(self.rows, steps, axes)[..., None]
             return lax.gather(part, rows, numbers, (1, *part.shape[1:]), mode="promise_in_bounds")
 
-        reach = itertools.product(*(range(side // BLOCK) for side in tiles.shape[1:]))
-        return reduce(jnp.add, map(share, reach)).reshape(self.shape)
+        return reduce(jnp.add, map(share, _reach(tiles.shape[1:]), self.rows)).reshape(self.shape)
+
+
+def _reach(tile: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+    """The blocks of a tile, counted from its first."""
+    return np.ndindex(*(side // BLOCK for side in tile))
 
 
 def _tile(patch: tuple[int, ...]) -> tuple[int, ...]:
@@ -139,5 +144,8 @@ def _tile(patch: tuple[int, ...]) -> tuple[int, ...]:
 def _aligned(weights: Array, offsets: np.ndarray, side: int) -> np.ndarray:
     """Each sample's weights at their place along a tile's side, then a row of zeros."""
     aligned = np.zeros((len(weights) + 1, side), weights.dtype)
-    np.put_along_axis(aligned[:-1], offsets[:, None] + np.arange(weights.shape[1]), weights, axis=1)
+    runs = np.lib.stride_tricks.sliding_window_view(
+        aligned.ravel(), weights.shape[1], writeable=True
+    )
+    runs[np.arange(len(weights)) * side + offsets] = weights
     return aligned

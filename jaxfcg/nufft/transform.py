@@ -1,7 +1,6 @@
 """The planned transform: divide by the kernel's taper, FFT on a finer grid, interpolate."""
 
 import math
-from functools import partial
 from typing import Self
 
 import jax
@@ -45,7 +44,8 @@ class Nufft(Transform):
         kernel = choose_kernel(tolerance, oversampling, len(shape))
         least = [-(-max(math.ceil(oversampling * n), kernel.width) // BLOCK) for n in shape]
         fine = tuple(BLOCK * fast_length(n) for n in least)
-        stencil = _stencil(freqs, residue, kernel, shape, fine)
+        ratios = tuple(cells / n for cells, n in zip(fine, shape, strict=True))
+        stencil = Stencil(*_patches(freqs, residue, np.array(fine, "i4"), kernel, ratios), fine)
         gather = tables and not checks.is_traced(stencil) and worthwhile(stencil)
         return cls(freqs, shape, stencil, Tables.of(stencil) if gather else None, kernel)
 
@@ -64,30 +64,29 @@ class Nufft(Transform):
         return along_axes(image, [1 / self.kernel.taper(c) for c in cycles])
 
 
-@partial(jax.jit, static_argnums=(2, 3, 4))
-def _stencil(
-    freqs: Array,
-    residue: Array | None,
-    kernel: Kernel,
-    shape: tuple[int, ...],
-    fine: tuple[int, ...],
-) -> Stencil:
+@jax.jit(static_argnums=(3, 4))
+def _patches(
+    freqs: Array, residue: Array | None, fine: Array, kernel: Kernel, ratios: tuple[float, ...]
+) -> tuple[Array, tuple[Array, ...]]:
+    """A stencil's corners and weights. The grid's shape is data, so `Lags` shares this code."""
     freqs, residue = lax.stop_gradient((freqs, residue))
     axes = []
-    for axis, (n, cells) in enumerate(zip(shape, fine, strict=True)):
+    for axis, ratio in enumerate(ratios):
         lost = 0.0 if residue is None else residue[:, axis]
-        first, offset = position(freqs[:, axis], lost, cells / n, kernel.width)
+        first, offset = position(freqs[:, axis], lost, ratio, kernel.width)
         # Alternating signs put the image in the middle of the fine grid, not in its corners.
         odd = (first[:, None] + np.arange(kernel.width, dtype=np.int32)[None, :]) & 1
         axes.append((first, kernel.weights(offset) * (1 - 2 * odd).astype(offset.dtype)))
-    return Stencil.of(axes, fine)
+    stencil = Stencil.of(axes, tuple(fine))
+    return stencil.corners, stencil.weights
 
 
 def along_axes(array: Array, factors: list) -> Array:
-    """Multiply by one vector along each axis, keeping the array's precision."""
+    """Multiply by one vector along each axis, keeping the array's precision. None skips one."""
     for axis, factor in enumerate(factors):
-        others = [a for a in range(array.ndim) if a != axis]
-        array = array * jnp.expand_dims(jnp.asarray(factor, array.dtype), others)
+        if factor is not None:
+            others = [a for a in range(array.ndim) if a != axis]
+            array = array * jnp.expand_dims(jnp.asarray(factor, array.dtype), others)
     return array
 
 

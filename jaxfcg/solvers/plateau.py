@@ -8,8 +8,10 @@ The opposite happens on exact data whose samples fill a disc or a ball. Once the
 steps that are rougher than noise go on for long extrapolating past the rim, to little effect.
 """
 
+import math
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from functools import reduce
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +19,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jaxfcg.core import loops
+from jaxfcg.core import checks, loops
 from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.core.runtime import anywhere
 from jaxfcg.solvers import conjugate as cg
@@ -53,21 +55,13 @@ class Lookout(Pytree):
     rim: bool = static(default=False)
 
     @classmethod
-    @jax.jit(static_argnums=(0, 3, 4))
     def of(cls, freqs: Array, weights: Array, shape: tuple[int, ...], on_pixels: bool) -> Self:
         """For samples with these density weights, and unknowns of this shape."""
-        freqs, weights = lax.stop_gradient((freqs, weights))
-        sizes = np.array([shape], freqs.dtype)
-        nearest = jnp.clip(jnp.round(freqs) + sizes // 2, 0, sizes - 1).astype(np.int32)
-        covered = jnp.zeros(shape, weights.dtype).at[tuple(nearest.T)].add(weights)
-        reach = jnp.minimum(
-            jnp.max(jnp.abs(freqs), axis=0, initial=0, where=weights[:, None] > 0), sizes[0] / 2
-        )
-        modes = (np.arange(n, dtype=freqs.dtype) - n // 2 for n in shape)
-        squares = jnp.ix_(*((l / (r + 0.5)) ** 2 for l, r in zip(modes, reach, strict=True)))
-        holes = jnp.any((covered == 0) & (sum(squares) < _INNER**2))
-        noise = jnp.sum(weights * _of_waves(freqs / sizes)) / jnp.sum(weights)
-        return cls(holes, noise, len(freqs), on_pixels)
+        if checks.is_traced(freqs, weights):
+            found = _traced_survey(*lax.stop_gradient((freqs, weights)), shape, jnp)
+        else:  # NumPy has finished before XLA would have compiled
+            found = jax.device_put(_survey(np.asarray(freqs), np.asarray(weights), shape, np))
+        return cls(found[0], found[1], len(freqs), on_pixels)
 
     def on_the_rim(self, state: State, residual: Array, energy: Array) -> Array | bool:
         """Whether the last step gained little, and the next would mostly work on the rim."""
@@ -80,15 +74,38 @@ class Lookout(Pytree):
     def roughness(self, x: Array) -> Float[Array, ""]:
         """The energy of the differences between neighbouring points, over that for noise."""
         if self.on_pixels:
-            total = sum(inner(d, d) for d in (jnp.diff(x, axis=axis) for axis in range(x.ndim)))
+            total = jnp.sum(reduce(jnp.add, (_squared_steps(x, axis) for axis in range(x.ndim))))
         else:
-            modes = jnp.arange(len(x), dtype=self.noise.dtype)[:, None] - len(x) // 2
-            total = jnp.sum(_of_waves(modes / len(x)) * (x.real**2 + x.imag**2))
+            modes = jnp.arange(len(x), dtype=self.noise.dtype) - len(x) // 2
+            total = jnp.sum(_of_wave(modes / len(x), jnp) * (x.real**2 + x.imag**2))
         return total / (inner(x, x) * self.noise)
 
 
-def _of_waves(cycles_per_point: Float[Array, "M d"]) -> Float[Array, " M"]:
-    return jnp.sum(4 * jnp.sin(np.pi * cycles_per_point) ** 2, axis=1)
+def _squared_steps(x: Array, axis: int) -> Array:
+    """Padded to the shape of x, so that all axes are summed in one pass."""
+    steps = jnp.diff(x, axis=axis)
+    return jnp.pad((steps.conj() * steps).real, [(0, int(a == axis)) for a in range(x.ndim)])
+
+
+def _survey(freqs: Any, weights: Any, shape: tuple[int, ...], xp: Any) -> tuple[Any, Any]:
+    """`Lookout.holes` and `Lookout.noise`, by NumPy or by `jax.numpy`."""
+    cells, waves, squares = 0, 0, []
+    for u, n in zip(freqs.T, shape, strict=True):
+        cells = cells * n + xp.clip(xp.round(u) + n // 2, 0, n - 1).astype(np.int32)
+        waves = waves + _of_wave(u / n, xp)
+        reach = xp.minimum(xp.max(xp.where(weights > 0, xp.abs(u), 0)), n / 2)
+        squares.append(((np.arange(n, dtype=u.dtype) - n // 2) / (reach + 0.5)) ** 2)
+    count = {"minlength" if xp is np else "length": math.prod(shape)}
+    covered = xp.bincount(cells, weights, **count).reshape(shape)
+    holes = xp.any((covered == 0) & (sum(xp.ix_(*squares)) < _INNER**2))
+    return holes, xp.sum(weights * waves) / xp.sum(weights)
+
+
+_traced_survey = jax.jit(_survey, static_argnums=(2, 3))
+
+
+def _of_wave(cycles_per_point: Array, xp: Any) -> Array:
+    return 4 * xp.sin(np.pi * cycles_per_point) ** 2
 
 
 class _Kept(NamedTuple):

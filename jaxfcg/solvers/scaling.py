@@ -11,14 +11,15 @@ def magnitude(x: Array) -> Float[Array, ""]:
     """A power of two near the largest entry (1 for zeros): dividing by it is exact."""
     x = lax.stop_gradient(x)
     largest = jnp.max(jnp.maximum(jnp.abs(x.real), jnp.abs(x.imag)))
-    exponent = jnp.where(largest > 0, jnp.frexp(largest)[1] - 1, 0)
-    limit = jnp.finfo(largest.dtype).maxexp - 2
-    return jnp.ldexp(jnp.ones_like(largest), jnp.clip(exponent, -limit, limit))
+    info = jnp.finfo(largest.dtype)
+    bits = lax.bitcast_convert_type(largest, f"u{info.bits // 8}") >> info.nmant << info.nmant
+    power = jnp.clip(lax.bitcast_convert_type(bits, largest.dtype), info.tiny, 1 / info.tiny)
+    return jnp.where(largest > 0, power, 1)
 
 
 def inner(a: Array, b: Array) -> Float[Array, ""]:
     """The real part of Σ conj(a)·b."""
-    return jnp.sum(a.real * b.real + a.imag * b.imag)
+    return jnp.sum(times(a.conj(), b).real)  # XLA would store each of a.real, a.imag, … first
 
 
 def relative_norm(error: Array, reference: Array) -> Float[Array, ""]:

@@ -75,9 +75,14 @@ class Series(Pytree):
 
     def coefficients(self, values: Complex[Array, "*shape"]) -> Complex[Array, "*modes"]:
         """The inverse of `values`."""
-        wrapped = embed(self.windowed(values, 1), self.cells)
-        c = crop(jnp.fft.fftn(wrapped), self.shape) * (1 / math.prod(self.cells))
-        return self.shifted(c, [-s for s in self._middle])
+        values = self.windowed(values, 1)
+        if values.shape == self.shape == self.cells and not any(n % 2 for n in self.cells):
+            signs = [(-1.0) ** np.arange(n) for n in self.cells]  # as in `values`
+            c = jnp.fft.fftn(along_axes(values, signs))
+            c = along_axes(c, [np.roll(s, len(s) // 2) for s in signs])
+        else:
+            c = crop(jnp.fft.fftn(embed(values, self.cells)), self.shape)
+        return self.shifted(c * (1 / math.prod(self.cells)), [-s for s in self._middle])
 
     def at(self, c: Complex[Array, "*modes"], s: Float[Array, "n d"]) -> Complex[Array, " n"]:
         """g anywhere; zero outside the support."""

@@ -1,13 +1,15 @@
 """The optimal diagonal: minimising ‖A* diag(α) A − I‖_F gives Σ_j sinc²(u_i − u_j) α_j = 1."""
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from jaxfcg.core import loops
+from jaxfcg.core import checks, loops
 from jaxfcg.nufft.kernel import choose_kernel
 from jaxfcg.nufft.toeplitz import Lags
 from jaxfcg.spaces import Problem, interval
@@ -20,23 +22,38 @@ _COSTLY = 3e6, 3e7, 3e7
 _ROUGH = 1e-2, 1.25  # their tolerance and oversampling
 
 
-@jax.jit
 def optimal_weights(problem: Problem) -> Array:
     """Iterate α ← α / (sinc² ∗ α), which stays positive and has true scale from the first step."""
+    plain = problem.stack is None and not problem.frames and problem.space.ndim > 1
+    if not plain or checks.is_traced(problem) or _costly(problem):
+        return _in_one_program(problem)
+    # Taken apart, most of the compiled code serves again for the Toeplitz kernel and the transform.
+    lags, trust = _lags(problem, problem.tolerance, 2.0), problem.sample_weights
+    if checks.is_traced(lags):  # a concrete problem inside `jit`
+        return _in_one_program(problem)
+    live = np.ones(len(problem.freqs)) if trust is None else np.asarray(trust) > 0
+    weights: Any = live.astype(problem.freqs.dtype)
+    for power in np.array(_powers(problem), weights.dtype):
+        weights = _from_sums(lags, lags.sums(weights), weights, power)
+    return weights
+
+
+@jax.jit
+def _in_one_program(problem: Problem) -> Array:
     if problem.frames:
         return lax.map(optimal_weights, problem.by_frame()).ravel()
-    samples, ndim = problem.freqs.shape
-    weights = problem.unflagged.astype(problem.freqs.dtype)
-    powers = [1.0, *[_OVER_RELAXATION if ndim > 1 else 1.0] * (_STEPS - 2), 1.0]
+    weights, powers = problem.unflagged.astype(problem.freqs.dtype), _powers(problem)
     if problem.stack is not None and problem.sample_weights is None:  # every step factors
         plane, across = problem.unstacked()
         planes = _iterate(_between_planes(across), jnp.ones(len(across), weights.dtype), powers)
         return problem.stack.join(jnp.outer(planes, optimal_weights(plane)))
     exact = _convolution(problem, problem.tolerance, 2.0)
-    if samples * choose_kernel(problem.tolerance, 2.0, ndim).width ** ndim < _COSTLY[ndim - 1]:
+    if not _costly(problem):
         return _iterate(exact, weights, powers)
     rough = _convolution(problem, *_ROUGH)
-    if ndim == 3 and problem.tolerance >= 1e-4:  # an exact step would take half of the time
+    if (
+        problem.space.ndim == 3 and problem.tolerance >= 1e-4
+    ):  # an exact step would take half of the time
         return _iterate(rough, weights, powers)
     return _iterate(exact, _iterate(rough, weights, powers[:-1]), powers[-1:])
 
@@ -53,13 +70,30 @@ def shared(problem: Problem, weights: Array, shares: Array) -> Array:
     return weights * shares * total / jnp.where(trusted > 0, trusted, 1)
 
 
+def _powers(problem: Problem) -> list[float]:
+    return [1.0, *[_OVER_RELAXATION if problem.space.ndim > 1 else 1.0] * (_STEPS - 2), 1.0]
+
+
+def _costly(problem: Problem) -> bool:
+    samples, ndim = problem.freqs.shape
+    return samples * choose_kernel(problem.tolerance, 2.0, ndim).width ** ndim >= _COSTLY[ndim - 1]
+
+
 def _iterate(convolve: Callable[[Array], Array], weights: Array, powers: list[float]) -> Array:
     def step(weights: Array, power: Array) -> tuple[Array, None]:
-        # The exact sum is at least the sample's own weight; the floor only guards against error.
-        density = jnp.maximum(convolve(weights), weights / 2)
-        return weights / jnp.where(weights > 0, density, 1) ** power, None
+        return _divided(weights, convolve(weights), power), None
 
     return loops.scan(step, weights, jnp.array(powers, weights.dtype))[0]
+
+
+@jax.jit
+def _from_sums(lags: Lags, sums: Array, weights: Array, power: Array) -> Array:
+    return _divided(weights, lags.at_samples(sums), power)
+
+
+def _divided(weights: Array, density: Array, power: Array) -> Array:
+    # The exact sum is at least the sample's own weight; the floor only guards against error.
+    return weights / jnp.where(weights > 0, jnp.maximum(density, weights / 2), 1) ** power
 
 
 def _convolution(problem: Problem, tolerance: float, oversampling: float) -> Callable:
@@ -71,6 +105,10 @@ def _convolution(problem: Problem, tolerance: float, oversampling: float) -> Cal
         plane, across = problem.unstacked()
         within, between = _convolution(plane, tolerance, oversampling), _between_planes(across)
         return lambda weights: stack.join(between(lax.map(within, stack.split(weights))))
+    return _lags(problem, tolerance, oversampling).sinc_squared
+
+
+def _lags(problem: Problem, tolerance: float, oversampling: float) -> Lags:
     return Lags.of(
         problem.freqs,
         problem.lattice,
@@ -78,7 +116,7 @@ def _convolution(problem: Problem, tolerance: float, oversampling: float) -> Cal
         residue=problem.residue,
         oversampling=oversampling,
         engine=problem.engine,
-    ).sinc_squared
+    )
 
 
 def _between_planes(across: Array) -> Callable[[Array], Array]:

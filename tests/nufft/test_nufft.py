@@ -102,6 +102,23 @@ def test_toeplitz_and_sinc_squared_are_their_matrices(shape):
     assert relative(convolved, np.abs(matrix @ matrix.conj().T / image.size) ** 2 @ weights) < 2e-10
 
 
+def test_a_large_planes_toeplitz_product_in_quarters_is_that_of_the_sums():
+    shape = (190, 211)  # both sides are padded
+    freqs, image, weights = scattered(shape, 20), noise(shape), np.linspace(1, 2, 20)
+    toeplitz, matrix = Toeplitz.of(Lags.of(freqs, shape, 1e-10), weights), sums(freqs, shape)
+    assert len(toeplitz.spectrum) == 4
+    normal = matrix.conj().T @ (weights * (matrix @ image.ravel())) / image.size
+    assert relative(jax.jit(Toeplitz.__call__)(toeplitz, image).ravel(), normal) < 2e-10
+
+
+def test_runs_of_samples_that_overlap_count_each_sample_once(monkeypatch):
+    monkeypatch.setattr("jaxfcg.nufft.stencil._CHUNK", 100)
+    freqs, image, samples = scattered((7, 6), 53), noise((7, 6)), noise(53)
+    nufft, matrix = Nufft.of(freqs, (7, 6), 1e-6, tables=False), sums(freqs, (7, 6))
+    assert relative(nufft.forward(image), matrix @ image.ravel()) < 1e-6
+    assert relative(nufft.adjoint(samples).ravel(), matrix.conj().T @ samples) < 1e-6
+
+
 def test_fast_lengths_are_scipys():
     sizes = [*range(1, 300), 8193, 1_000_001]
     assert list(map(fast_length, sizes)) == [scipy.fft.next_fast_len(n, real=True) for n in sizes]
