@@ -32,8 +32,14 @@ class Entrant(NamedTuple):
     dimensions: tuple[int, ...] = (1, 2, 3)
 
 
-def ours(method: Any, problem: Problem, call: Apply = fcg.reconstruct, **space: Any) -> Apply:
-    plan = fcg.plan(problem.flat, fcg.Grid(problem.shape, **space), method)
+def ours(
+    method: Any,
+    problem: Problem,
+    call: Apply = fcg.reconstruct,
+    engine: str | None = None,
+    **space: Any,
+) -> Apply:
+    plan = fcg.plan(problem.flat, fcg.Grid(problem.shape, **space), method, engine=engine)
     return partial(call, jax.block_until_ready(plan))
 
 
@@ -178,6 +184,11 @@ def _ours(method: Any, task: str = "inverse", **options: Any) -> Entrant:
     return Entrant(partial(ours, method, **options), task, on_device=True)
 
 
+def _pure(method: Any, task: str = "inverse", **options: Any) -> Entrant:
+    """Without the extra `fast`, where that matters."""
+    return _ours(method, task, engine="jax", **options)._replace(dimensions=(3,))
+
+
 def _peer(
     recipe: Callable, pair: Callable, density: Callable, dimensions: tuple[int, ...]
 ) -> Entrant:
@@ -188,6 +199,7 @@ def _peer(
 
 ENTRANTS = {
     "jaxfcg Frame, default": _ours(fcg.Frame()),
+    "jaxfcg Frame, pure JAX": _pure(fcg.Frame()),
     "jaxfcg Frame, fewest steps": Entrant(our_steps, "steps", on_device=True),
     "jaxfcg Local, disc": _ours(fcg.Local(), support="disc"),
     "jaxfcg Gridding": _ours(_ROUGH),
@@ -200,11 +212,13 @@ ENTRANTS = {
     "SigPy gridding, Pipe-Menon": Entrant(sigpy_gridding, "inverse", False, False, (2,)),
     "bart nufft -i -t": Entrant(bart, "inverse", False, False, _IMAGES),
     "jaxfcg adjoint": _ours(_ROUGH, "adjoint", call=fcg.adjoint),
+    "jaxfcg adjoint, pure JAX": _pure(_ROUGH, "adjoint", call=fcg.adjoint),
     "ducc0 adjoint": Entrant(lambda problem: ducc_pair(problem)[1], "adjoint"),
     "FINUFFT adjoint": Entrant(lambda problem: finufft_pair(problem)[1], "adjoint"),
     "jax-finufft adjoint": Entrant(jax_finufft_adjoint, "adjoint", on_device=True),
     "nufftax adjoint": Entrant(nufftax_adjoint, "adjoint", on_device=True, dimensions=(2,)),
     "jaxfcg forward": _ours(_ROUGH, "forward", call=fcg.forward),
+    "jaxfcg forward, pure JAX": _pure(_ROUGH, "forward", call=fcg.forward),
     "ducc0 forward": Entrant(lambda problem: ducc_pair(problem)[0], "forward"),
     "FINUFFT forward": Entrant(lambda problem: finufft_pair(problem)[0], "forward"),
 }

@@ -137,7 +137,7 @@ def plot(results: dict[str, dict[str, dict[str, Any]]], path: Path) -> None:
     figure = Figure(figsize=(11, 6.4), layout="constrained")
     panels, handles = figure.subplots(2, 3).ravel(), {}
     for axes, problem in zip(panels, shown, strict=False):
-        for name, marker in zip(names, "osD^osDv^<P*", strict=True):
+        for name, marker in zip(names, "oXsD^osDv^<P*", strict=True):
             if row := results[problem].get(name):
                 style = {"color": colours[name.split()[0]], "marker": marker, "linestyle": ""}
                 (handles[name],) = axes.loglog(1e3 * row["apply"], row["error"], **style)

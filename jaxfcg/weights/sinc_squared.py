@@ -1,5 +1,6 @@
 """The optimal diagonal: minimising ‖A* diag(α) A − I‖_F gives Σ_j sinc²(u_i − u_j) α_j = 1."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -18,6 +19,7 @@ from jaxfcg.windows import Exponential
 _STEPS = 10
 _OVER_RELAXATION = 1.8  # in 2D and 3D, the divisor's power in the middle steps; below 2
 # By dimension: the patch entries in a transform, above which all steps but the last are rough.
+# In 3D the cells of its grid count too.
 _COSTLY = 3e6, 3e7, 3e7
 _ROUGH = 1e-2, 1.25  # their tolerance and oversampling
 
@@ -76,7 +78,8 @@ def _powers(problem: Problem) -> list[float]:
 
 def _costly(problem: Problem) -> bool:
     samples, ndim = problem.freqs.shape
-    return samples * choose_kernel(problem.tolerance, 2.0, ndim).width ** ndim >= _COSTLY[ndim - 1]
+    entries = samples * choose_kernel(problem.tolerance, 2.0, ndim).width ** ndim
+    return entries + math.prod(problem.lattice) * 4**ndim * (ndim == 3) >= _COSTLY[ndim - 1]
 
 
 def _iterate(convolve: Callable[[Array], Array], weights: Array, powers: list[float]) -> Array:
