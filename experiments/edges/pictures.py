@@ -1,4 +1,4 @@
-"""The pictures of docs/edges.md, and its figures for the measured scans where their data are."""
+"""The pictures of docs/edges.md, with the measured bone where its data are."""
 
 import argparse
 from pathlib import Path
@@ -11,8 +11,6 @@ from PIL import Image
 
 import jaxfcg as fcg
 from jaxfcg.plots.edges import jumps_figure
-
-SIDES = np.array([-0.083, 0.079])  # of the echo-planar scan's disc, in metres
 
 
 def save(figure: Figure, path: Path) -> None:
@@ -33,32 +31,6 @@ def function(n: int) -> Figure:
     top.plot(x, linear, color="C1", linewidth=0.7, zorder=1, label="Frame")
     top.legend(frameon=False, fontsize="small", loc="lower left")
     return figure
-
-
-def echo_planar(folder: Path) -> Figure:
-    """Draw two lines, and count those among every sixth on which both sides are found."""
-    scan, space = np.load(folder / "epi_ramp_1d/epi.npz"), fcg.Grid((96,), fov=0.22)
-    lines = range(1, 96, 6)
-    found = [
-        jax.device_get(
-            fcg.edges.locate(scan["kx"][i], scan["data_pe0"][0, i], space=space, kinks=True)
-        )
-        for i in lines
-    ]
-    for i, one in zip(lines, found, strict=True):
-        kinds = np.where(one.heights == 0, "kink", "jump")
-        print(
-            f"line {i}:", *(f"{k} {1e3 * x:.1f}" for k, x in zip(kinds, one.locations, strict=True))
-        )
-    near = [np.abs(one.locations[:, None] - SIDES) < 2 * 0.22 / 96 for one in found]
-    jumps = [hits[one.heights != 0] for hits, one in zip(near, found, strict=True)]
-    both = [sum(hits.any(axis=0).all() for hits in kind) for kind in (near, jumps)]
-    print(f"both sides to two pixels on {both[0]} of {len(found)} lines, as jumps on {both[1]}")
-    x, shown = np.linspace(-0.11, 0.11, 1001), (0, 8)
-    pairs = [(scan["kx"][lines[i]], scan["data_pe0"][0, lines[i]]) for i in shown]
-    values = [fcg.edges.reconstruct(k, y, x, space=space) for k, y in pairs]
-    bumps = [fcg.edges.jump_function(fcg.plan(k, space), y, x=x) for k, y in pairs]
-    return jumps_figure(x, np.array(values), np.array(bumps), [found[i] for i in shown], "m")
 
 
 def maps(folder: Path) -> Figure:
@@ -89,7 +61,3 @@ if __name__ == "__main__":
     save(function(32 if options.quick else 128), options.out / "edges-function.png")
     if not options.quick:
         save(maps(options.data), options.out / "edges-maps.png")
-        if options.data.is_dir():
-            save(echo_planar(options.data), options.out / "edges-echo-planar.png")
-        else:
-            print(f"skipped the measured scans: there is no {options.data}")

@@ -25,36 +25,37 @@ METHODS = {  # each with its bandwidth
 }
 
 
-def errors(sizes: list[int], trials: int, picture: Path) -> None:
-    """Example 1. The log pattern is not random, so there only the noise differs between trials."""
-    figure = Figure(figsize=(9, 3.8), layout="constrained")
-    titles = "jittered", "log", "log, 40 dB"
-    panels = dict(zip(titles, figure.subplots(1, 3, sharey=True), strict=True))
-    for index, (name, (method, r)) in enumerate(METHODS.items()):
-        for pattern, levels in (("jittered", [None]), ("log", [None, 40])):
-            if name.startswith("joint" if pattern == "jittered" else ("graded", "exact")):
-                continue
-            study = fcg.studies.convergence(
-                n=sizes, method=method, r=r, pattern=pattern, snr=levels, trials=trials
-            )
-            for snr in levels:
-                title, rows = pattern + ", 40 dB" * bool(snr), study.select(snr=snr).summary()
-                median, low, high = (
-                    [row[key] for row in rows] for key in ("median", "low", "high")
-                )
-                print(f"{title}: {name}:", *(f"{error:.2g}" for error in median), flush=True)
-                colour = "k" if "frame" in name else f"C{index}"
-                style = "o--" if "published" in name else ":" if "frame" in name else "o-"
-                label = name if len(levels) == 1 or (snr and "joint" in name) else None
-                panels[title].loglog(sizes, median, style, color=colour, label=label)
-                panels[title].fill_between(sizes, low, high, color=colour, alpha=0.12, linewidth=0)
-    for title, axes in panels.items():
-        axes.set(title=title, xlabel="n", ylim=(2e-4, 3))
+def errors(name: str, sizes: list[int], trials: int) -> dict[str, list[float]]:
+    """A method's medians for example 1. On the log pattern only the noise varies between trials."""
+    (method, r), found = METHODS[name], {}
+    for pattern, levels in (("jittered", [None]), ("log", [None, 40])):
+        if name.startswith("joint" if pattern == "jittered" else ("graded", "exact")):
+            continue
+        count = max(trials // 10, 1) if r == "graded" else trials  # its set-up is far slower
+        study = fcg.studies.convergence(
+            n=sizes, method=method, r=r, pattern=pattern, snr=levels, trials=count
+        )
+        for snr in levels:
+            title = pattern + ", 40 dB" * bool(snr)
+            found[title] = [row["median"] for row in study.select(snr=snr).summary()]
+            print(f"{title}: {name}:", *(f"{error:.2g}" for error in found[title]), flush=True)
+    return found
+
+
+def draw(sizes: list[int], medians: dict[str, dict[str, list[float]]], path: Path) -> None:
+    figure, lines = Figure(figsize=(9, 3.8), layout="constrained"), {}
+    panels = figure.subplots(1, 3, sharey=True)
+    for axes, title in zip(panels, ("jittered", "log", "log, 40 dB"), strict=True):
+        for index, (name, curves) in enumerate(medians.items()):
+            style = "k:" if "frame" in name else f"C{index}o-" + "-" * ("published" in name)
+            if title in curves:
+                (lines[name],) = axes.loglog(sizes, curves[title], style)
+        axes.set(title=title, xlabel="n")
         axes.set_xticks(sizes, map(str, sizes))
         axes.set_xticks([], minor=True)
-    panels["jittered"].set_ylabel("error: median, 10 to 90%")
-    figure.legend(loc="outside lower center", ncols=4, frameon=False)
-    figure.savefig(picture, dpi=90)
+    panels[0].set_ylabel("median relative error")
+    figure.legend(lines.values(), lines, loc="outside lower center", ncols=4, frameon=False)
+    figure.savefig(path, dpi=90)
 
 
 def seconds(function: Callable, *arguments: Any, repeats: int = 3) -> float:
@@ -108,7 +109,8 @@ if __name__ == "__main__":
     parser.add_argument("part", choices=["errors", "cost"])
     args = parser.parse_args()
     if args.part == "errors":
-        errors(*(([8], 2) if args.quick else ([16, 32, 64, 128], 1000)), args.out)
+        sizes, trials = ([8], 2) if args.quick else ([16, 32, 64, 128], 1000)
+        draw(sizes, {name: errors(name, sizes, trials) for name in METHODS}, args.out)
     else:
         exact([16] if args.quick else [4096, 500_000])
         joint([16] if args.quick else [1024])

@@ -12,9 +12,9 @@ from jaxfcg.tuning import widths
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--snr", type=float, nargs="+", default=[30, 20])
+    parser.add_argument("--snr", type=float, nargs="+", default=[30])
     args = parser.parse_args()
-    fitted, unseen = ([16, 32], [24]) if args.quick else ([32, 64, 128], [96, 256])
+    fitted, unseen = ([16, 32], [24]) if args.quick else ([32, 64, 128], [48, 192])
     jax.config.update("jax_enable_x64", True)
     others = [fcg.signals.random_piecewise(seed) for seed in range(100, 196)]
     for snr in args.snr:

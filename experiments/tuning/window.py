@@ -1,19 +1,15 @@
 """What tuning the window buys, on signals that were not trained on.
 
-"banded" and "default" tune `Banded(r=3)` at n = 32 on nine jittered patterns, with two families of
-signals. "beatty" recovers the published Kaiser-Bessel shape. "blind" tunes without ground truth,
-and scores with it. "time" times one tuning from a cold start.
+"banded" tunes `Banded(r=3)` at n = 32 on nine jittered patterns. "beatty" recovers the published
+Kaiser-Bessel shape. "blind" tunes without ground truth, and scores with it.
 """
 
 import argparse
-import time
 import warnings
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-import optax
 
 import jaxfcg as fcg
 
@@ -35,12 +31,10 @@ def spread(ratios: Any) -> str:
     return f"{median:+.0%} ({low:+.0%} to {high:+.0%})"
 
 
-def banded(
-    method: fcg.Banded, kinds: list[str], default: bool = False, n: int = 32, patterns: int = 9
-) -> None:
+def banded(method: fcg.Banded, kinds: list[str], n: int = 32, patterns: int = 9) -> None:
     unseen = [fcg.signals.random_smooth(seed) for seed in range(1000, 1064)]
-    training = None if default else [fcg.signals.random_smooth(seed) for seed in range(48)]
-    print(f"{method}, trained on {'the default signals' if default else 'random_smooth'}")
+    training = [fcg.signals.random_smooth(seed) for seed in range(48)]
+    print(f"{method}, trained on random_smooth")
     print("  change in error from the paper's window, median and range")
     for kind in kinds:
         ratios = []
@@ -89,41 +83,18 @@ def blind(method: Any, kind: str, patterns: int = 5) -> None:
     print(f"{type(method).__name__}, {kind}: reported {reported}, true error {true}", flush=True)
 
 
-def timed() -> None:
-    start = time.perf_counter()
-    plan = fcg.plan(fcg.sampling.jittered(32, key=1), fcg.Interval(32), fcg.Banded(r=3))
-    steps = len(fcg.tuning.window(plan).history) - 1
-    print(f"tuning.window, free-form, {steps} L-BFGS steps: {time.perf_counter() - start:.1f} s")
-
-    jax.clear_caches()
-    start, signals = time.perf_counter(), [fcg.signals.random_smooth(seed) for seed in range(36)]
-    data = np.stack([signal.samples(plan.freqs) for signal in signals])
-    truth = np.stack([signal(plan.space.points) for signal in signals])
-
-    def loss(window: fcg.windows.Window) -> jax.Array:
-        values = fcg.reconstruct(fcg.plan(plan.freqs, plan.space, plan.method, window), data)
-        return jnp.mean(jnp.abs(values - truth) ** 2)
-
-    steps = int(fcg.tuning.minimize(loss, fcg.windows.FreeForm(), optax.adam(0.05)).steps)
-    print(f"tuning.minimize, free-form, {steps} Adam steps: {time.perf_counter() - start:.1f} s")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
-    parser.add_argument("--only", choices=["time", "banded", "default", "beatty", "blind"])
+    parser.add_argument("--only", choices=["banded", "beatty", "blind"])
     parser.add_argument("--kinds", nargs="+", default=["exponential", "free-form"])
     parser.add_argument("--methods", nargs="+", choices=BLIND, default=list(BLIND))
     args = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     if args.quick:
         return beatty()
-    if args.only in (None, "time"):
-        timed()
     if args.only in (None, "banded"):
         banded(fcg.Banded(r=3), args.kinds)
-    if args.only in (None, "default"):
-        banded(fcg.Banded(r=3), args.kinds, default=True)
     if args.only in (None, "beatty"):
         beatty()
     if args.only in (None, "blind"):
