@@ -22,10 +22,10 @@ from jaxfcg.tuning.shapes import KINDS
 class OptionalInputs(Inputs):
     """The files to read, of which --law needs none."""
 
-    files: Annotated[  # type: ignore[assignment]
+    files: Annotated[
         list[Path] | None,
         typer.Argument(metavar="[FILE...]", help="Frequencies, and for --from-data the data."),
-    ] = None
+    ] = None  # type: ignore[assignment]
 
 
 def command(

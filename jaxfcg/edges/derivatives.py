@@ -22,7 +22,7 @@ def of_breaks(
     place = np.minimum(np.searchsorted(distinct, np.where(twin, -freqs, freqs)), len(distinct) - 1)
     own = fit.sensitivities()
     pooled = np.zeros((*own.shape[:2], len(distinct)), complex)
-    np.add.at(pooled, (..., of_kept), own)
+    np.add.at(pooled.T, of_kept, own.T)
     share = weights / np.maximum(np.bincount(place, weights, len(distinct))[place], 1e-300)
     w = np.where(twin, pooled[..., place].conj(), pooled[..., place]) * share
 

@@ -208,11 +208,11 @@ class _Task:
         heights, height = fit.heights * factor, np.where(is_jump, height * unit, 0)
         rows = np.stack([x, heights, place * length, height], axis=1)
         if sampled is not None:
-            rows = np.hstack([rows, self._slopes(fit, *sampled, factor)])
+            rows = np.hstack([rows, self._slopes(fit, factor, *sampled)])
         return rows[is_jump | (is_kink & kinks)]
 
     def _slopes(
-        self, fit: Fit, freqs: np.ndarray, weights: np.ndarray, factor: np.ndarray
+        self, fit: Fit, factor: np.ndarray, freqs: np.ndarray, weights: np.ndarray
     ) -> np.ndarray:
         """In the frequencies and the data, of each location and each part of a height."""
         length, cycles = self.space.fov[0], self.cycles(freqs)

@@ -11,7 +11,8 @@ def demo_figure(
 ) -> Figure:
     """Draw the rows of functions above the images. Results are values and their error."""
     figure = Figure(figsize=(12, 7), layout="constrained")
-    *tops, bottom = figure.subfigures(len(rows) + 1, height_ratios=[2] * len(rows) + [3])
+    heights = [2] * len(rows) + [3]
+    *tops, bottom = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)[:, 0]
     for top, (pattern, curves) in zip(tops, rows.items(), strict=True):
         panels = top.subplots(1, len(curves), sharey=True)
         for axes, (name, (values, error)) in zip(panels, curves.items(), strict=True):

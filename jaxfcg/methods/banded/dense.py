@@ -99,8 +99,9 @@ def _by_cholesky(t: Array, ridge: Array, *columns: Array) -> Array:
     if t.shape[1] > 4 * len(t):  # T*T would be far larger than T
 
         def alone(column: tuple[Array, ...]) -> Array:
-            a = t[:, column[1]]
-            return by_cholesky(a.conj().T @ a, column[0] @ a.conj(), *column[2:], ridge)
+            target, rows, inside, guess = column
+            a = t[:, rows]
+            return by_cholesky(a.conj().T @ a, target @ a.conj(), inside, guess, ridge)
 
         return lax.map(alone, columns, batch_size=max(1, _IN_FLIGHT // rows[0].size // len(t)))
     gram = t.conj().T @ t

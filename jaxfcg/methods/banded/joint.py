@@ -88,12 +88,12 @@ def band(
 def _moments(problem: Problem, examples: Array, freqs: Array, l: Array) -> Array:
     """E[f̂f̂*] above E[cf̂*], by the midpoint rule, for the examples scaled to unit size."""
     count, points = examples.shape
-    s = ((np.arange(points) + 0.5) / points - 0.5).astype(freqs.dtype)
+    s = jnp.asarray((np.arange(points) + 0.5) / points - 0.5, freqs.dtype)
     f = examples.astype(checks.complex_dtype(freqs)).T
     f = times(f, 1 / jnp.abs(f).max(axis=0, keepdims=True))
     f = times(f, 1 / (jnp.linalg.norm(f, axis=0, keepdims=True) * (count * points) ** 0.5))
     samples = cis(-jnp.outer(freqs, s)) @ f
-    c = cis(-jnp.outer(l, s)) @ times(f, problem.window(jnp.asarray(s + 0.5))[:, None])
+    c = cis(-jnp.outer(l, s)) @ times(f, problem.window(s + 0.5)[:, None])
     return jnp.concatenate([samples, c]) @ samples.conj().T
 
 
