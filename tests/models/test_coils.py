@@ -1,7 +1,7 @@
 import jax
 import numpy as np
 import pytest
-from oracles import noise, relative
+from oracles import noise, pixels, relative
 from scanner import EXACT, FREQS, IMAGE, MAGNITUDE, MAPS, SHAPE, X, measure, spokes
 
 import jaxfcg as fcg
@@ -67,12 +67,16 @@ def test_the_noise_of_cartesian_lines_is_found_across_the_coils():
     assert relative(abs(result.values), abs(truth)) < 0.02
 
 
-def test_an_object_that_wraps_around_does_not_upset_the_maps(plan):
-    """No smooth maps fit its edges, where the coils see the object's far side as well."""
-    images = MAPS * (IMAGE + 0.5)
-    images[:, :3] += 3 * images[:, -3:]
-    result = fcg.solve(plan, np.complex64(measure(images, FREQS)))
-    assert relative(abs(result.values), np.linalg.norm(images, axis=0)) < 0.1
+def test_what_smooth_maps_cannot_fit_does_not_upset_them():
+    """Coil images that fill the field of view, at half their resolution, ring from edge to edge."""
+    x = pixels((64, 64)) @ [1, 1j]
+    maps = 1 / (x - 0.8 * np.exp(2j * np.pi * (np.arange(8) + 0.3) / 8)[:, None, None])
+    fine = maps / np.linalg.norm(maps, axis=0) * (0.2 + 3 * (x.real > 0.35) * (x.imag > 0.2))
+    kept = np.r_[:16, -16:0]
+    images, freqs = np.fft.ifft2(np.fft.fft2(fine)[:, kept[:, None], kept]) / 4, spokes(52)
+    plan = fcg.plan(np.float32(freqs), SHAPE, model=models.Coils())
+    image = fcg.reconstruct(plan, np.complex64(measure(images, freqs)))
+    assert relative(abs(image), np.linalg.norm(images, axis=0)) < 0.06
 
 
 def test_whitening_and_compression_keep_the_scale(plan):
