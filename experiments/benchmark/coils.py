@@ -1,12 +1,13 @@
 """Undersampled multi-coil scans: the figures in docs/mri.md.
 
-    python experiments/benchmark/coils.py [accuracy others strengths speed measured volume]
+    python experiments/benchmark/coils.py [accuracy others strengths exact speed measured volume]
 
 All but `volume` need the problems in ../shared, and `others`, `speed` and `measured` need `bart`.
 Errors are those of the magnitude. BART's scale is fitted to the truth, and ours is not.
 """
 
 import importlib
+import itertools
 import os
 import resource
 import subprocess
@@ -55,48 +56,67 @@ def accuracy() -> None:
     print(f"geometric mean: {np.exp(np.mean(np.log(ratios))):.2f}")
 
 
+def objects(size: int, coils: int) -> dict[str, np.ndarray]:
+    """Coil images at a lower resolution. The brain has four coils at most."""
+    scans, kept = problems(), slice(128 - size // 2, 128 + size // 2)
+    spectrum = scans.centred(np.fft.fft2, np.load(scans.DATA / "head_sagittal/image.npy"))
+    spectra = {"head": spectrum[kept, kept], "phantom": scans.yardstick.phantom(scans.modes(size))}
+    maps = scans.sensitivities(size, coils)
+    made = {name: maps * scans.centred(np.fft.ifft2, each) for name, each in spectra.items()}
+    return {"brain": scans.brain(size)[:coils]} | made
+
+
 def others() -> None:
-    """Sizes, coils, noise and patterns that the constants were not chosen on."""
+    """Other sizes, coil counts and noise levels, on spokes."""
     scans = problems()
-    radial, spiral = scans.yardstick.radial, scans.yardstick.spiral
-    rows = (np.arange(96) % 3 == 0) | (abs(np.arange(96) - 48) < 12)
-    body = scans.brain(160)[0].T
-    for name, scan in {
-        "160², 2 coils, radial, 30 dB": scans.scan(scans.brain(160)[:2], radial(160, 55), 30),
-        "160², 12 coils, radial, 50 dB": scans.scan(
-            body * scans.sensitivities(160, 12), radial(160, 21), 50
-        ),
-        "96², 4 coils, Cartesian, 30 dB": scans.scan(scans.brain(96), scans.modes(96)[rows], 30),
-        "96², 4 coils, even spiral, 35 dB": scans.scan(scans.brain(96), spiral(96)[::2], 35),
-    }.items():
+    for name, size, coils, spokes, decibels in (
+        ("brain", 128, 4, 34, 35),
+        ("head", 128, 4, 34, 50),
+        ("phantom", 128, 4, 34, 20),
+        ("brain", 160, 2, 55, 30),
+    ):
+        freqs = scans.yardstick.radial(size, spokes)
+        scan = scans.scan(objects(size, coils)[name], freqs, decibels)
         error = scans.error(fcg.reconstruct(planned(scan), scan.data), scan.truth)
-        print(f"{name}: {error:.4f}; {bart_at_its_best(scan, (1e-4, 4e-4, 1.5e-3, 6e-3))}")
+        theirs = bart_at_its_best(scan, (2e-4, 6e-4, 1.8e-3, 5.4e-3))
+        print(f"{name}, {size}², {coils} coils, {decibels} dB: {error:.4f}; {theirs}")
 
 
 def strengths() -> None:
-    """The error at the chosen strength, over the least at any; then exact, fully sampled data."""
-    scans = problems()
-    factors = 1, 1 / 8, 1 / 4, 1 / 2, 2, 4, 8
-    head = scans.centred(np.fft.ifft2, scans.centred(np.fft.fft2, scans.head())[:, 64:192, 64:192])
-    phantom = scans.centred(np.fft.ifft2, scans.yardstick.phantom(scans.modes(128)))
-    freqs = scans.yardstick.radial(128, 28)
-    for name, images in {
-        "brain": scans.brain(128),
-        "head": head,
-        "phantom": phantom * scans.sensitivities(128),
-    }.items():
-        for decibels in (20, 30, 40, 60):
+    """The error at the chosen strength over the least at any, on spokes and on Cartesian lines."""
+    scans, index = problems(), np.arange(128)
+    lines = scans.modes(128)[(index % 3 == 0) | (abs(index - 64) < 12)]
+    for pattern, freqs in {"spokes": scans.yardstick.radial(128, 34), "lines": lines}.items():
+        for (name, images), decibels in itertools.product(objects(128, 4).items(), (20, 40, 60)):
             scan = scans.scan(images, freqs, decibels)
+            truth = scan.truth if pattern == "spokes" else np.linalg.norm(images, axis=0)
             found = fcg.solve(planned(scan), scan.data)
-            methods = (fcg.Regularised(strength=s, noise=float(found.noise)) for s in factors)
-            plans = (fcg.plan(scan.freqs, (128, 128), m, model=found.model) for m in methods)
-            errors = [scans.error(fcg.reconstruct(p, scan.data), scan.truth) for p in plans]
-            ratio, best = errors[0] / min(errors), factors[int(np.argmin(errors))]
-            print(f"{name}, {decibels} dB: {errors[0]:.4f}, {ratio:.2f} of that at strength {best}")
-    scan = scans.scan(head, scans.yardstick.radial(128), 300)
-    alone = np.linalg.norm(fcg.reconstruct(fcg.plan(scan.freqs, (128, 128)), scan.data), axis=0)
-    ours = scans.error(fcg.reconstruct(planned(scan), scan.data), scan.truth)
-    print(f"head, exact and fully sampled: {ours:.4f}; Frame {scans.error(alone, scan.truth):.4f}")
+            errors = {1.0: scans.error(found.values, truth)}
+            for factor in (3, 1 / 3):  # downhill, while that gains
+                last = 1.0
+                while errors[last] <= min(errors.values()) and 0.03 < last < 20:
+                    last *= factor
+                    image = fcg.reconstruct(planned(scan, strength=last), scan.data)
+                    errors[last] = scans.error(image, truth)
+            best = min(errors, key=errors.__getitem__)
+            print(
+                f"{pattern}, {name}, {decibels} dB: {errors[1]:.4f}, {errors[1] / errors[best]:.2f}"
+                f" of that at strength {best:.2g}; noise {found.noise / rms(scan.data):.4f}"
+            )
+
+
+def rms(values: np.ndarray) -> float:
+    return np.sqrt(np.mean(abs(values) ** 2))
+
+
+def exact() -> None:
+    """Fully sampled data with no noise, beside least squares on each coil."""
+    scans = problems()
+    for name, images in objects(128, 4).items():
+        scan = scans.scan(images, scans.yardstick.radial(128), 300)
+        alone = np.linalg.norm(fcg.reconstruct(fcg.plan(scan.freqs, (128, 128)), scan.data), axis=0)
+        ours = scans.error(fcg.reconstruct(planned(scan), scan.data), scan.truth)
+        print(f"{name}: {ours:.4f}; Frame {scans.error(alone, scan.truth):.4f}")
 
 
 def speed() -> None:
@@ -136,10 +156,25 @@ def measured() -> None:
     freqs = np.stack([k.real, k.imag], -1).astype(np.float32)
     truth = np.linalg.norm(fcg.reconstruct(fcg.plan(freqs, (192, 192)), data), axis=0)
     scan = scans.Scan(freqs[::2], data[:, ::2], truth)
-    half = fcg.reconstruct(planned(scan), scan.data)
-    whole = abs(fcg.reconstruct(planned(scan._replace(freqs=freqs)), data))
-    print(f"half: {scans.error(half, truth):.4f}; {bart_at_its_best(scan, (3e-5, 1e-4, 3e-4))}")
-    print(f"all arms: {scans.error(whole, truth):.4f}; half of it {scans.error(half, whole):.4f}")
+    others = fcg.plan(freqs[1::2], (192, 192), fcg.Gridding(np.ones(1)))
+    outer = abs(k[1::2]) > 48
+
+    def report(name: str, image: np.ndarray, maps: np.ndarray) -> None:
+        fitted = name != "ours"
+        predicted, held = np.asarray(fcg.forward(others, maps * image)), data[:, 1::2]
+        if fitted:
+            predicted = predicted * np.vdot(predicted, held) / np.vdot(predicted, predicted)
+        missed = scans.yardstick.relative(predicted[:, outer], held[:, outer])
+        error = scans.error(image, truth, fit_scale=fitted)
+        print(f"{name}: {error:.4f}; it misses the outer half of the other arms by {missed:.2f}")
+
+    result: Any = fcg.solve(planned(scan), scan.data)
+    report("ours", np.asarray(result.values), np.asarray(result.model.maps))
+    with tempfile.TemporaryDirectory() as folder_name:
+        for strength in (1e-5, 6e-5, 3e-4):
+            image, _ = scans.bart(scan, WAVELETS.format(strength), folder_name)
+            maps = np.fromfile(Path(folder_name) / "maps.cfl", "c8").reshape(20, 192, 192)
+            report(f"BART at {strength:g}", image, maps.transpose(0, 2, 1))
 
 
 def volume(size: int = 128, spokes: int = 2000) -> None:
@@ -176,7 +211,7 @@ def volume(size: int = 128, spokes: int = 2000) -> None:
     )
 
 
-PARTS = {part.__name__: part for part in (accuracy, others, strengths, speed, measured, volume)}
+PARTS = {f.__name__: f for f in (accuracy, others, strengths, exact, speed, measured, volume)}
 
 if __name__ == "__main__":
     for chosen in sys.argv[1:] or list(PARTS)[:-1]:
