@@ -30,6 +30,7 @@ nav:
       - other-tools.md
       - troubleshooting.md
   - Applications:
+      - mri.md
       - edges.md
       - tuning.md
       - studies.md
