@@ -130,7 +130,7 @@ def _trust(sample_weights: Any, shape: tuple[int, ...], dtype: np.dtype) -> Arra
 
 
 def _check_window(window: Window, space: Space, dtype: np.dtype) -> None:
-    if checks.is_traced(window) or (type(window) is Exponential and abs(window.a) < 1):
+    if checks.is_traced(window) or (type(window) is Exponential and abs(float(window.a)) < 1):
         return  # the default needs no check, which would have to be compiled
     values = _profile(window)
     if checks.is_traced(values):

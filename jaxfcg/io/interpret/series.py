@@ -41,7 +41,7 @@ def folded(scan: Scan) -> Scan:
 
 def unfolded(scan: Scan) -> Scan:
     """With the first of the samples' axes as that of time."""
-    apart = scan.separate
+    apart: int = scan.separate
     axes = (*scan.axes[:apart], TIME_AXES[0], *scan.axes[apart:])
     data = np.moveaxis(scan.data, len(scan.axes), apart)
     return replace(scan, data=data, axes=axes, separate=apart + 1)
