@@ -198,7 +198,8 @@ def plan(
     problem = problem.replace(engine=engine if space.periodic else "jax")
     if not checks.is_traced(problem):
         compiled.make_room((samples, space.shape, type(method).__name__))
-    kept = jnp.array(given, checks.real_dtype(given))
+    xp: Any = np if isinstance(given, np.ndarray) else jnp  # XLA would compile the copy
+    kept = jax.device_put(xp.array(given, checks.real_dtype(given)))
     marked, problem, models = loops.alike((method, problem, models))
     operator = operator_for(problem, tables=method.spreads)
     if not models:

@@ -16,6 +16,9 @@ COMMANDS = ("demo", "reconstruct", "compare", "spectrum", "edges", "tune", "stud
 
 def main(args: Sequence[str] | None = None) -> int:
     """Run the command line on `args`, or on the process's own, and return the exit status."""
-    if args is None:  # collecting among all that was imported would take a tenth of a short run
-        gc.freeze()
-    return application.run(COMMANDS, list(sys.argv[1:] if args is None else args))
+    if args is not None:
+        return application.run(COMMANDS, list(args))
+    gc.freeze()  # collecting among all that was imported would take a tenth of a short run
+    status = application.run(COMMANDS, sys.argv[1:])
+    gc.freeze()  # and so would the collections at exit
+    return status

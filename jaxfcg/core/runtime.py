@@ -11,6 +11,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool
 
+from jaxfcg.core.checks import is_traced
+
 
 def on_cpu() -> bool:
     """Whether to lay work out for a CPU's caches. If not, it goes in few and large operations."""
@@ -48,6 +50,21 @@ def times(values: Array, factors: Any) -> Array:
     if jnp.iscomplexobj(factors):
         values, factors = factors, values
     return lax.complex(values.real * factors, values.imag * factors)
+
+
+def by_numpy_if_concrete(function: Callable[..., Any]) -> Callable[..., Any]:
+    """For set-up that NumPy has finished before XLA would have compiled it.
+
+    `function(xp, shape, *arrays)` gets `numpy` as xp, or `jax.numpy` if an array is traced.
+    """
+    compiled = jax.jit(partial(function, jnp), static_argnums=0)
+
+    def run(shape: tuple[int, ...], *arrays: Any) -> Any:
+        if is_traced(arrays):
+            return compiled(shape, *arrays)
+        return jax.device_put(function(np, shape, *jax.device_get(arrays)))
+
+    return run
 
 
 def warn_if(flag: Array, message: str, category: type[Warning]) -> None:

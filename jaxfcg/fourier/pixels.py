@@ -1,7 +1,7 @@
 """Ψ and Ω on a `Grid`, by the NUFFT."""
 
 import math
-from typing import Self
+from typing import Any, Self
 
 from jaxtyping import Array, Float
 
@@ -56,7 +56,10 @@ class OnPixels(Operator):
 
     def gram(self, weights: Array) -> "_Gram":
         space, freqs = self.basis.series.space, self.transform.freqs
-        lags = Lags.of(freqs, space.shape, self.tolerance, residue=self.residue, engine=self.engine)
+        # A volume's grid of lags is most of the memory, and a wider kernel costs less than it.
+        fine = 1.5 if space.ndim == 3 and self.tolerance >= 1e-4 else 2.0
+        options: Any = {"residue": self.residue, "oversampling": fine, "engine": self.engine}
+        lags = Lags.of(freqs, space.shape, self.tolerance, **options)
         return _Gram(space, Toeplitz.of(lags, weights))
 
 

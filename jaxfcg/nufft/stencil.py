@@ -76,7 +76,7 @@ class Stencil(Pytree):
                 total = (times(total, w) if axis else total * w).sum(axis=1)
             return total
 
-        count, starts = self._runs(8 * _CHUNK)
+        count, starts = self._runs(12 * _CHUNK)
         if len(starts) == 1:
             return gather(self)
 

@@ -5,7 +5,7 @@ of t_d, so only lags whose first component is not negative are transformed.
 """
 
 import math
-from typing import Self
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -14,12 +14,11 @@ from jax import lax
 from jaxtyping import Array, Complex, Float
 
 from jaxfcg.core.pytree import Pytree, static
-from jaxfcg.core.runtime import on_cpu, times
+from jaxfcg.core.runtime import by_numpy_if_concrete, on_cpu, times
 from jaxfcg.nufft.derivatives import Transform
 from jaxfcg.nufft.engines import ENGINES
 from jaxfcg.nufft.fft import fast_length
-from jaxfcg.nufft.transform import along_axes, embed
-from jaxfcg.special.quadrature import cis
+from jaxfcg.nufft.transform import along_axes
 
 _CACHED = 1 << 17  # cells of a grid on which an FFT stays within a core's own cache
 
@@ -44,7 +43,7 @@ class Lags(Pytree):
     ) -> Self:
         """Plan it for an image of `shape`."""
         lags = (shape[0], *(2 * n for n in shape[1:]))
-        freqs, residue, shift = _stretched(freqs, residue, shape[0] % 2 / (2 * shape[0]))
+        freqs, residue, shift = _stretched(shape, freqs, residue)
         transform = ENGINES[engine].of(
             freqs, lags, tolerance, residue=residue, oversampling=oversampling, tables=False
         )
@@ -68,13 +67,14 @@ class Lags(Pytree):
         return 2 * (half * self.shift.conj()).real
 
 
-@jax.jit(static_argnums=2)
-def _stretched(freqs: Array, residue: Array | None, odd: float) -> tuple:
+@by_numpy_if_concrete
+def _stretched(xp: Any, shape: tuple[int, ...], freqs: Array, residue: Array | None) -> tuple:
     """The frequencies and their residue in cycles per box of lags, and `Lags.shift`."""
     stretch = np.array([[1] + [2] * (freqs.shape[1] - 1)], freqs.dtype)
     first, lost = freqs[:, 0], 0.0 if residue is None else residue[:, 0]
     # exp(2πi u (N//2)/N). Whole turns go first, so that a large u loses nothing to rounding.
-    shift = cis(first / 2 - jnp.round(first / 2) + (lost / 2 - first * odd))
+    turns = first / 2 - xp.round(first / 2) + (lost / 2 - first * (shape[0] % 2 / (2 * shape[0])))
+    shift = xp.exp(2j * np.pi * turns.astype(np.result_type(turns.dtype, np.complex64)))
     return freqs * stretch, None if residue is None else residue * stretch, shift
 
 
@@ -87,7 +87,7 @@ class Toeplitz(Pytree):
             cache, need no zeros, and can run side by side.
     """
 
-    spectrum: Float[Array, "..."] | list[Float[Array, "rows columns"]]
+    spectrum: Float[Array, "..."]
 
     @classmethod
     def of(cls, lags: Lags, weights: Float[Array, " M"]) -> Self:
@@ -95,7 +95,7 @@ class Toeplitz(Pytree):
         return cls(_spectrum(lags.sums(weights), lags.shape))
 
     def __call__(self, image: Complex[Array, "*shape"]) -> Complex[Array, "*shape"]:
-        if isinstance(self.spectrum, list):
+        if self.spectrum.ndim > image.ndim:
             parts = zip(np.ndindex(2, 2), self.spectrum, strict=True)
             first, *others = (_shifted_product(image, part, odd) for odd, part in parts)
             return sum(others, first)
@@ -105,12 +105,17 @@ class Toeplitz(Pytree):
 
 
 @jax.jit(static_argnums=1)
-def _spectrum(sums: Array, shape: tuple[int, ...]) -> Array | list[Array]:
+def _spectrum(sums: Array, shape: tuple[int, ...]) -> Array:
     size = tuple(2 * fast_length(n) for n in shape)
-    spectrum = jnp.fft.fftn(embed(sums, size[1:]), size).real * (2 / math.prod(shape))
+    # Lag 0 goes to the middle of all axes but the first, and alternating signs bring it back.
+    margins = [(f // 2 - n,) * 2 for f, n in zip(size[1:], shape[1:], strict=True)]
+    spectrum = jnp.fft.fftn(jnp.pad(sums, [(0, size[0] - shape[0]), *margins])).real
+    signs = [(-1.0) ** np.arange(f) for f in size[1:]]
+    spectrum = along_axes(spectrum, [None, *signs]) * (2 / math.prod(shape))
     if len(shape) != 2 or spectrum.size <= _CACHED or not on_cpu():
         return spectrum
-    return [spectrum[row::2, column::2] / 4 for row, column in np.ndindex(2, 2)]
+    rows, columns = (f // 2 for f in size)
+    return spectrum.reshape(rows, 2, columns, 2).transpose(1, 3, 0, 2).reshape(4, rows, columns) / 4
 
 
 def _product(image: Array, spectrum: Array) -> Array:

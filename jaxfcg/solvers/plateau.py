@@ -19,9 +19,10 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jaxfcg.core import checks, loops
+from jaxfcg.core import loops
+from jaxfcg.core.checks import is_traced
 from jaxfcg.core.pytree import Pytree, static
-from jaxfcg.core.runtime import anywhere
+from jaxfcg.core.runtime import anywhere, by_numpy_if_concrete
 from jaxfcg.solvers import conjugate as cg
 from jaxfcg.solvers.conjugate import Normal, State
 from jaxfcg.solvers.scaling import inner
@@ -55,13 +56,16 @@ class Lookout(Pytree):
     rim: bool = static(default=False)
 
     @classmethod
-    def of(cls, freqs: Array, weights: Array, shape: tuple[int, ...], on_pixels: bool) -> Self:
-        """For samples with these density weights, and unknowns of this shape."""
-        if checks.is_traced(freqs, weights):
-            found = _traced_survey(*lax.stop_gradient((freqs, weights)), shape, jnp)
-        else:  # NumPy has finished before XLA would have compiled
-            found = jax.device_put(_survey(np.asarray(freqs), np.asarray(weights), shape, np))
-        return cls(found[0], found[1], len(freqs), on_pixels)
+    def of(
+        cls, freqs: Array, live: Array | None, weights: Array, shape: tuple, on_pixels: bool
+    ) -> Self:
+        """For unknowns of this shape, and samples that are flagged where `live` is 0.
+
+        `holes` does not wait for the density weights, so compiling can go on meanwhile.
+        """
+        given = freqs, live
+        holes, waves = _survey(shape, *lax.stop_gradient(given) if is_traced(given) else given)
+        return cls(holes, _mean(waves, weights), len(freqs), on_pixels)
 
     def on_the_rim(self, state: State, residual: Array, energy: Array) -> Array | bool:
         """Whether the last step gained little, and the next would mostly work on the rim."""
@@ -87,21 +91,25 @@ def _squared_steps(x: Array, axis: int) -> Array:
     return jnp.pad((steps.conj() * steps).real, [(0, int(a == axis)) for a in range(x.ndim)])
 
 
-def _survey(freqs: Any, weights: Any, shape: tuple[int, ...], xp: Any) -> tuple[Any, Any]:
-    """`Lookout.holes` and `Lookout.noise`, by NumPy or by `jax.numpy`."""
+@by_numpy_if_concrete
+def _survey(xp: Any, shape: tuple[int, ...], freqs: Array, live: Array | None) -> tuple:
+    """`Lookout.holes`, and the roughness of each sample's wave."""
     cells, waves, squares = 0, 0, []
+    live = xp.ones(len(freqs), bool) if live is None else live > 0
     for u, n in zip(freqs.T, shape, strict=True):
         cells = cells * n + xp.clip(xp.round(u) + n // 2, 0, n - 1).astype(np.int32)
         waves = waves + _of_wave(u / n, xp)
-        reach = xp.minimum(xp.max(xp.where(weights > 0, xp.abs(u), 0)), n / 2)
+        reach = xp.minimum(xp.max(xp.where(live, xp.abs(u), 0)), n / 2)
         squares.append(((np.arange(n, dtype=u.dtype) - n // 2) / (reach + 0.5)) ** 2)
     count = {"minlength" if xp is np else "length": math.prod(shape)}
-    covered = xp.bincount(cells, weights, **count).reshape(shape)
-    holes = xp.any((covered == 0) & (sum(xp.ix_(*squares)) < _INNER**2))
-    return holes, xp.sum(weights * waves) / xp.sum(weights)
+    covered = xp.bincount(cells, live.astype(np.int32), **count).reshape(shape)
+    return xp.any((covered == 0) & (sum(xp.ix_(*squares)) < _INNER**2)), waves
 
 
-_traced_survey = jax.jit(_survey, static_argnums=(2, 3))
+@jax.jit
+def _mean(values: Array, weights: Array) -> Array:
+    weights = lax.stop_gradient(weights)
+    return jnp.sum(values * weights) / jnp.sum(weights)
 
 
 def _of_wave(cycles_per_point: Array, xp: Any) -> Array:

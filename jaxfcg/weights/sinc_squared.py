@@ -17,6 +17,7 @@ from jaxfcg.spaces import Problem, interval
 from jaxfcg.windows import Exponential
 
 _STEPS = 10
+_FEW = 6  # in a large volume, where more take most of the set-up and change little
 _OVER_RELAXATION = 1.8  # in 2D and 3D, the divisor's power in the middle steps; below 2
 # By dimension: the patch entries in a transform, above which all steps but the last are rough.
 # In 3D the cells of its grid count too.
@@ -56,7 +57,7 @@ def _in_one_program(problem: Problem) -> Array:
     if (
         problem.space.ndim == 3 and problem.tolerance >= 1e-4
     ):  # an exact step would take half of the time
-        return _iterate(rough, weights, powers)
+        return _iterate(rough, weights, powers[: _FEW - 1] + powers[-1:])
     return _iterate(exact, _iterate(rough, weights, powers[:-1]), powers[-1:])
 
 
