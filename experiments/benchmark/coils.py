@@ -1,7 +1,8 @@
 """Undersampled multi-coil scans: the figures in docs/mri.md.
 
-    python experiments/benchmark/coils.py [accuracy others strengths exact speed measured volume]
+    python experiments/benchmark/coils.py [part ...]
 
+The parts are accuracy, others, strengths, exact, speed, sigpy, measured and volume.
 All but `volume` need the problems in ../shared, and `others`, `speed` and `measured` need `bart`.
 Errors are those of the magnitude. BART's scale is fitted to the truth, and ours is not.
 """
@@ -148,6 +149,25 @@ def speed() -> None:
         )
 
 
+def sigpy() -> None:
+    """JSENSE's maps and 100 steps of ℓ1 wavelets, at the strength and scale that fit the truth."""
+    from sigpy.mri import app
+
+    scans = problems()
+    scan = scans.SCANS["brain-radial"]()
+    data = scan.data / np.abs(scan.data).max()
+    given = {"coord": scan.freqs, "show_pbar": False}
+    start = time.perf_counter()
+    maps = app.JsenseRecon(data, img_shape=scan.truth.shape, **given).run()
+    calibration = time.perf_counter() - start
+    for strength in 1e-5, 3e-5, 1e-4:
+        start = time.perf_counter()
+        image = app.L1WaveletRecon(data, maps, strength, **given).run()
+        seconds = calibration + time.perf_counter() - start
+        error = scans.error(image, scan.truth, fit_scale=True)
+        print(f"SigPy at {strength:g}: {error:.4f} in {seconds:.1f} s", flush=True)
+
+
 def measured() -> None:
     """Every second arm, against all arms coil by coil; and how well it predicts the other arms."""
     scans, folder = problems(), SHARED / "data/spiral_mri_2d"
@@ -211,7 +231,9 @@ def volume(size: int = 128, spokes: int = 2000) -> None:
     )
 
 
-PARTS = {f.__name__: f for f in (accuracy, others, strengths, exact, speed, measured, volume)}
+PARTS = {
+    f.__name__: f for f in (accuracy, others, strengths, exact, speed, sigpy, measured, volume)
+}
 
 if __name__ == "__main__":
     for chosen in sys.argv[1:] or list(PARTS)[:-1]:

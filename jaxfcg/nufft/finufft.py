@@ -2,6 +2,7 @@
 
 import math
 from contextlib import nullcontext
+from functools import reduce
 from typing import Self
 
 import jax
@@ -58,8 +59,9 @@ class Finufft(Transform):
         order = np.argsort(keys, kind="stable").astype(np.int32)
         places = np.empty_like(order)
         places[order] = np.arange(len(order))
-        points = tuple(np.asarray(part).T.take(order, axis=1) for part in parts)
-        return cls(freqs, shape, *jax.device_put((points, order, places)), tolerance, oversampling)
+        ordered = tuple(np.asarray(part).T.take(order, axis=1) for part in parts)
+        points, there, back = jax.device_put((ordered, order, places))
+        return cls(freqs, shape, points, there, back, tolerance, oversampling)
 
     def run(self, x: Array, *, adjoint: bool) -> Array:
         from jax_finufft import nufft1, nufft2
@@ -73,7 +75,7 @@ class Finufft(Transform):
         double = _needs_double(self.shape, self.tolerance)
         with jax.enable_x64(True) if double else nullcontext():
             source = x.astype(np.complex128) if double else x
-            cycles = sum(part.astype(source.real.dtype) for part in self.points)
+            cycles = reduce(jnp.add, (part.astype(source.real.dtype) for part in self.points))
             angles = [u * (2 * np.pi / n) for u, n in zip(cycles, self.shape, strict=True)]
             # FINUFFT would index its grid with a NaN, so it gets a zero, and the result the NaN.
             angles, spoilt = [jnp.where(jnp.isfinite(a), a, 0) for a in angles], 0 * jnp.sum(cycles)

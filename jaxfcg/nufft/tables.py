@@ -111,7 +111,7 @@ class Tables(Pytree):
         heads, surplus = lists(starts, ends), lists(starts[owners] + turns * length, ends[owners])
         axes = tuple(range(len(blocks)))
         sources = [np.roll(rows, steps, axes)[..., None] for steps in _reach(_tile(stencil.patch))]
-        return cls(heads, surplus, *jax.device_put((owners, sources)), stencil.shape)
+        return cls(heads, surplus, jax.device_put(owners), jax.device_put(sources), stencil.shape)
 
     def spread(self, samples: Complex[Array, " M"]) -> Complex[Array, "*shape"]:
         """Samples to the grid."""

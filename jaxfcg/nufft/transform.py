@@ -45,7 +45,8 @@ class Nufft(Transform):
         least = [-(-max(math.ceil(oversampling * n), kernel.width) // BLOCK) for n in shape]
         fine = tuple(BLOCK * fast_length(n) for n in least)
         ratios = tuple(cells / n for cells, n in zip(fine, shape, strict=True))
-        stencil = Stencil(*_patches(freqs, residue, np.array(fine, "i4"), kernel, ratios), fine)
+        corners, weights = _patches(freqs, residue, np.array(fine, "i4"), kernel, ratios)
+        stencil = Stencil(corners, weights, fine)
         gather = tables and not checks.is_traced(stencil) and worthwhile(stencil)
         return cls(freqs, shape, stencil, Tables.of(stencil) if gather else None, kernel)
 

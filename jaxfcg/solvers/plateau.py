@@ -94,7 +94,7 @@ def _squared_steps(x: Array, axis: int) -> Array:
 @by_numpy_if_concrete
 def _survey(xp: Any, shape: tuple[int, ...], freqs: Array, live: Array | None) -> tuple:
     """`Lookout.holes`, and the roughness of each sample's wave."""
-    cells, waves, squares = 0, 0, []
+    cells, waves, squares = xp.int32(0), xp.zeros((), freqs.dtype), []
     live = xp.ones(len(freqs), bool) if live is None else live > 0
     for u, n in zip(freqs.T, shape, strict=True):
         cells = cells * n + xp.clip(xp.round(u) + n // 2, 0, n - 1).astype(np.int32)
