@@ -18,6 +18,7 @@ from jaxfcg.windows import Exponential
 _MISFIT = 0.5  # the share of the data's energy that a result may leave unexplained
 _MISSING = 0.05  # the relative error that may be expected from modes without a sample
 _MUCH = 0.12  # the same where samples are fewer than modes, as a scan's rim often is by design
+_MANY = 2_000_000  # samples, above which only `_MUCH` is worth the seconds of a trial solve
 _ABSENT = 1e-3  # a sample this much less trusted than others covers nothing
 
 _CENTRE = 2.5  # cycles: the width of the part of k-space that maps are first found from
@@ -108,9 +109,10 @@ def check(
     missing = expected[coverage.empty].sum() / (expected.sum() or 1)
     modes, samples = (np.sum(s < coverage.shells) for s in (coverage.of_modes, coverage.of_samples))
     share, enough = coverage.empty.sum() / modes, samples >= 0.9 * modes
-    if enough and missing > _MISSING**2:  # their neighbours may fill them in
+    limit = _MISSING if enough and len(power) <= _MANY else _MUCH
+    if enough and missing > limit**2:  # their neighbours may fill them in
         missing = _unfilled(problem, solver, coverage, expected, noise)
-    if missing > (_MISSING if enough else _MUCH) ** 2:
+    if missing > limit**2:
         checks.warn(
             f"the samples leave much of the result undetermined: {share:.1%} of the modes within "
             f"their reach have none, which may cost an error of {missing**0.5:.0%} or more. Check "
