@@ -42,6 +42,14 @@ class Kernel:
             total = total * x + row[None, :]
         return total
 
+    def by_node(self, offset: Float[np.ndarray, " M"]) -> Float[np.ndarray, "width M"]:
+        """The transpose of `weights`, by NumPy, which is quick only along long rows."""
+        x, total = 2 * offset - 1, np.zeros((self.width, len(offset)), offset.dtype)
+        for row in _polynomials(self).astype(offset.dtype):
+            total *= x
+            total += row[:, None]
+        return total
+
     def errors(self, oversampling: float) -> np.ndarray:
         """The relative error from aliasing, at pixels from the image's middle to its edge."""
         cycles = np.linspace(0, 0.5 / oversampling, 33)

@@ -1,7 +1,7 @@
 """The planned transform: divide by the kernel's taper, FFT on a finer grid, interpolate."""
 
 import math
-from typing import Self
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -16,6 +16,8 @@ from jaxfcg.nufft.fft import cropped_ifft, fast_length, padded_fft
 from jaxfcg.nufft.kernel import Kernel, choose_kernel
 from jaxfcg.nufft.stencil import Stencil, position
 from jaxfcg.nufft.tables import BLOCK, Tables, worthwhile
+
+_FEW = 1 << 20  # samples, whose stencil NumPy has finished before XLA would have compiled
 
 
 class Nufft(Transform):
@@ -44,9 +46,9 @@ class Nufft(Transform):
         kernel = choose_kernel(tolerance, oversampling, len(shape))
         least = [-(-max(math.ceil(oversampling * n), kernel.width) // BLOCK) for n in shape]
         fine = tuple(BLOCK * fast_length(n) for n in least)
-        ratios = tuple(cells / n for cells, n in zip(fine, shape, strict=True))
-        corners, weights = _patches(freqs, residue, np.array(fine, "i4"), kernel, ratios)
-        stencil = Stencil(corners, weights, fine)
+        quick = freqs.dtype == np.float32 and len(freqs) <= _FEW
+        build = _on_host if quick and not checks.is_traced(freqs, residue) else _stencil
+        stencil = build(freqs, residue, kernel, shape, fine)
         gather = tables and not checks.is_traced(stencil) and worthwhile(stencil)
         return cls(freqs, shape, stencil, Tables.of(stencil) if gather else None, kernel)
 
@@ -65,21 +67,32 @@ class Nufft(Transform):
         return along_axes(image, [1 / self.kernel.taper(c) for c in cycles])
 
 
-@jax.jit(static_argnums=(3, 4))
-def _patches(
-    freqs: Array, residue: Array | None, fine: Array, kernel: Kernel, ratios: tuple[float, ...]
-) -> tuple[Array, tuple[Array, ...]]:
-    """A stencil's corners and weights. The grid's shape is data, so `Lags` shares this code."""
+@jax.jit(static_argnums=(2, 3, 4))
+def _stencil(freqs: Array, residue: Any, kernel: Kernel, shape: tuple, fine: tuple) -> Stencil:
     freqs, residue = lax.stop_gradient((freqs, residue))
     axes = []
-    for axis, ratio in enumerate(ratios):
+    for axis, (n, cells) in enumerate(zip(shape, fine, strict=True)):
         lost = 0.0 if residue is None else residue[:, axis]
-        first, offset = position(freqs[:, axis], lost, ratio, kernel.width)
+        first, offset = position(freqs[:, axis], lost, cells / n, kernel.width)
         # Alternating signs put the image in the middle of the fine grid, not in its corners.
         odd = (first[:, None] + np.arange(kernel.width, dtype=np.int32)[None, :]) & 1
         axes.append((first, kernel.weights(offset) * (1 - 2 * odd).astype(offset.dtype)))
-    stencil = Stencil.of(axes, tuple(fine))
-    return stencil.corners, stencil.weights
+    return Stencil.of(axes, fine)
+
+
+def _on_host(freqs: Array, residue: Any, kernel: Kernel, shape: tuple, fine: tuple) -> Stencil:
+    """`_stencil` for single precision, which NumPy's doubles hold with room to spare."""
+    exact = np.asarray(freqs, float) + (0 if residue is None else np.asarray(residue))
+    corners, weights = [], []
+    for u, n, cells in zip(exact.T, shape, fine, strict=True):
+        edge = u * (cells / n) - kernel.width / 2
+        first = np.ceil(edge).astype(np.int64)
+        values = kernel.by_node((first - edge).astype(np.float32))
+        values *= (1 - 2 * (first & 1)).astype(np.float32)
+        values[1::2] *= -1
+        corners.append((first % cells).astype(np.int32))
+        weights.append(np.ascontiguousarray(values.T))
+    return jax.device_put(Stencil(np.stack(corners, axis=1), tuple(weights), fine))  # type: ignore[arg-type]
 
 
 def along_axes(array: Array, factors: list) -> Array:

@@ -111,6 +111,15 @@ def test_a_large_planes_toeplitz_product_in_quarters_is_that_of_the_sums():
     assert relative(jax.jit(Toeplitz.__call__)(toeplitz, image).ravel(), normal) < 2e-10
 
 
+def test_the_stencil_from_numpy_is_the_compiled_one():
+    freqs, image = scattered((9, 14), 40).astype(np.float32), noise((9, 14))
+
+    def forward(freqs):
+        return Nufft.of(freqs, (9, 14), 1e-4, residue=1e-7 * freqs, oversampling=1.5).forward(image)
+
+    assert relative(forward(freqs), jax.jit(forward)(freqs)) < 1e-6
+
+
 def test_runs_of_samples_that_overlap_count_each_sample_once(monkeypatch):
     monkeypatch.setattr("jaxfcg.nufft.stencil._CHUNK", 100)
     freqs, image, samples = scattered((7, 6), 53), noise((7, 6)), noise(53)
