@@ -26,8 +26,8 @@ def run(command: list[str], folder: Path, cache: str) -> tuple[float, float]:
     environment.pop("JAX_COMPILATION_CACHE_DIR", None)
     start = time.perf_counter()
     process = subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    _, process.returncode, usage = os.wait4(process.pid, 0)
+    if process.returncode:
         raise SystemExit(f"{command[0]} failed")
     return time.perf_counter() - start, usage.ru_maxrss * 1024e-9
 

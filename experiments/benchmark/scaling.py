@@ -1,4 +1,4 @@
-"""The figures in docs/scaling.md: every method on an `Interval`, up to a million samples.
+"""The figures in docs/speed.md: every method on an `Interval`, up to a million samples.
 
 Double precision, jittered samples of sin(πx). `Local` gets them at 1.3 times
 the Nyquist rate. Each size runs in a process of its own, so that its peak memory is its own.

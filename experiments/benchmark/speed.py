@@ -184,7 +184,9 @@ def main() -> None:
         sys.stdout.flush()
     if options.out:
         options.out.mkdir(parents=True, exist_ok=True)
-        (options.out / "speed.json").write_text(json.dumps(results, indent=1))
+        if (kept := options.out / "speed.json").exists():  # problems may be run one at a time
+            results = json.loads(kept.read_text()) | results
+        kept.write_text(json.dumps(results, indent=1))
         plot(results, options.out / "speed.png")
 
 

@@ -29,5 +29,10 @@ def test_in_the_benchmark_gridding_agrees_with_its_peer(run, tmp_path):
     assert (tmp_path / "speed.png").is_file()
 
 
+def test_the_command_is_timed_on_the_image_that_it_wrote(run):
+    row = run("benchmark/command.py", "--only", "pure").splitlines()[-1].split("|")
+    assert float(row[2]) < 0.02
+
+
 def test_scaling_compares_with_the_dense_twin(run):
     assert "Gridding: 1.000 to 1.000" in run("benchmark/scaling.py", "--twins")
