@@ -33,12 +33,15 @@ PROBLEMS = {
 P = jax.P("items")
 
 
-def twice(function, *arguments):
+def twice(function, *arguments, ends_in_data=False):
     compiled = jax.jit(function).lower(*arguments).compile()
     batched = re.findall(r"= \(?\w+\[(\d+)(?:,\d+){2,}\].*\"lapack_", compiled.as_text())
     assert set(batched) <= {"1"}, "batched LAPACK calls can deadlock; use core.linalg"
     first, second = (jax.block_until_ready(compiled(*arguments)) for _ in range(2))
     jax.tree.map(np.testing.assert_array_equal, first, second)
+    if ends_in_data:  # all zero, they give no image and no NaN
+        gradients, results = compiled(*arguments[:-1], 0 * arguments[-1])
+        assert not np.any(gradients) and not np.any(getattr(results, "values", results))
     return first
 
 
@@ -72,7 +75,7 @@ def test_a_plan_made_inside_the_transformations(case):
         return energy(values), values
 
     everything = sharded(jax.vmap(jax.grad(loss, has_aux=True)))
-    gradients, values = twice(everything, freqs, data)
+    gradients, values = twice(everything, freqs, data, ends_in_data=True)
     for item in range(2):
         close(values[item], fcg.reconstruct(make(freqs[item]), data[item]))
     step = 1e-6 * np.random.default_rng(1).normal(size=freqs[0].shape)
@@ -88,7 +91,7 @@ def test_a_plan_made_outside_them(case):
         values = sharded(jax.vmap(lambda y: fcg.reconstruct(plan, y)))(data)
         return energy(values), values
 
-    gradients, values = twice(jax.grad(loss, has_aux=True), data)
+    gradients, values = twice(jax.grad(loss, has_aux=True), data, ends_in_data=True)
     for item in range(2):
         close(values[item], fcg.reconstruct(plan, data[item]))
     # The result is in proportion to the data, so Euler's theorem gives this derivative.
@@ -108,7 +111,7 @@ def test_regularised_with_everything_left_to_the_data(coils):
         return energy(result.values), result
 
     slope = jax.grad(loss, 1, has_aux=True)
-    gradients, results = twice(sharded(jax.vmap(lambda y: slope(plan, y))), data)
+    gradients, results = twice(sharded(jax.vmap(lambda y: slope(plan, y))), data, ends_in_data=True)
     found = jax.tree.map(lambda leaf: np.asarray(leaf)[1], results)
     close(found.values, fcg.reconstruct(plan, data[1]))
     method = fcg.Regularised(noise=found.noise, steps=int(found.steps))

@@ -105,7 +105,9 @@ class _Solver(Solver):
 
     def __call__(self, y: Array) -> Estimate:
         scale, method = magnitude(y), self.method
-        y = times(y, 1 / scale)
+        # Nothing has a size when all data are zero, so ones stand in, and the result is zeroed.
+        empty = jnp.all(y == 0)
+        y = jnp.where(empty, 1, times(y, 1 / scale))
         sigma = None if method.noise is None else jnp.asarray(method.noise, scale.dtype) / scale
         found, estimated = lax.stop_gradient(self)._estimate(*lax.stop_gradient((y, scale, sigma)))
         pairs = zip(self.stepped.models, found.models, strict=True)
@@ -120,10 +122,11 @@ class _Solver(Solver):
         most = method.steps or _MOST * self._patience
         end = primal_dual.run(task.replace(strength=strength, steps=method.steps, most=most))
         z = end.z if task.prior.extrapolates else _within_reach(self.problem, end.z)
+        scale, steps = jnp.where(empty, 0, scale), jnp.where(empty, 0, end.steps)
         # Steps stop at once on NaN, and must not pass what they have off as a result.
         z = times(z, jnp.where(jnp.isfinite(y.sum()), scale, jnp.nan))
         ridge = jnp.sqrt(lax.stop_gradient(end.damping))
-        estimate = self.estimate(z, end.steps, ridge)._replace(noise=sigma * scale, models=models)
+        estimate = self.estimate(z, steps, ridge)._replace(noise=sigma * scale, models=models)
         return estimate._replace(values=estimate.values.real) if task.prior.real else estimate
 
     def _task(self, operator: Modelled, y: Array, scale: Array, sigma: Array) -> Task:
