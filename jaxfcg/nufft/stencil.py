@@ -73,7 +73,7 @@ class Stencil(Pytree):
             for axis in axes:
                 w = jnp.expand_dims(part.weights[axis], range(2, total.ndim))
                 # XLA fuses the gather with its first product only if that reads it once.
-                total = (times(total, w) if axis else total * w).sum(axis=1)
+                total = (times(total, w) if axis else total * w.astype(total.dtype)).sum(axis=1)
             return total
 
         count, starts = self._runs(12 * _CHUNK)
