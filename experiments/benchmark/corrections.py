@@ -47,13 +47,16 @@ def field() -> None:
         "off_resonant()": (),
         "head, 96², 30 ms, field times -1.5": (shrunk(scans.head(), 96)[::2], 0.03, -1.5),
         "phantom, 64², 10 ms": (shrunk(scans.phantom(), 64), 0.01),
+        "no field": (None, 0.02, 0.0),
     }.items():
         scan, times, hertz = scans.off_resonant(*arguments)
         model = OffResonance(hertz, times)
+        found = OffResonance(fcg.tuning.field(scan.freqs, hertz.shape, scan.data, times), times)
         together = fcg.plan(scan.freqs, hertz.shape, model=(model, Coils()))
         print(
             f"{name}: {coil_by_coil(scan.freqs, scan):.4f} uncorrected, "
             f"{coil_by_coil(scan.freqs, scan, model):.4f} by Frame, "
+            f"{coil_by_coil(scan.freqs, scan, found):.4f} with the estimated field, "
             f"{scans.error(fcg.reconstruct(together, scan.data), scan.truth):.4f} with Coils"
         )
 

@@ -120,7 +120,7 @@ class Inputs:
         float | None, flag("DB", "Hold a point's sidelobes so far down, by Taylor's taper.")
     ] = None
     field: Annotated[
-        Path | None, flag("FILE", "Correct for this off-resonance, in Hz on the image's pixels.")
+        str | None, flag("FILE|auto", "Off-resonance to correct, in Hz on the image's pixels.")
     ] = None
     dwell: Annotated[
         str | None, flag("TIME", "Between a readout's samples, as in 4us. Default: the file's.")

@@ -63,6 +63,7 @@ def read(*paths: PathLike, **options: Any) -> Samples:
         beam: For the sky in janskys per beam: "auto", "1.5mas", or "2x1mas@-10" at an angle.
         taper: How many decibels down to hold a point's sidelobes: see `jaxfcg.taper`.
         field: An MRI scan's off-resonance in Hz, or its file: one map, or one for each slice.
+            "auto" estimates it by `tuning.field`.
         dwell: The time between a readout's samples, as in 4e-6 or "4us", if the file has no times.
         delays: "auto" corrects a radial scan's frequencies by `tuning.delays`.
         spokes_per_frame: Cuts a continuous scan into frames, along a batch axis "time".
@@ -105,7 +106,9 @@ def read_samples(paths: Iterable[PathLike], options: Options, need_data: bool = 
     samples = resolving.resolve(found, options, notes)
     if options.delays is not None:
         samples = readouts.without_delays(samples, options.delays)
-    if isinstance(options.field, str | os.PathLike):
+    if isinstance(options.field, str) and options.field == "auto":
+        samples = field_maps.attached(samples, field_maps.estimated(samples))
+    elif isinstance(options.field, str | os.PathLike):
         files.append(locate(options.field))
         samples = field_maps.attached(samples, read_map(options.field, "field", samples))
     elif options.field is not None:

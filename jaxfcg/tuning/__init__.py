@@ -5,6 +5,7 @@
 
 from jaxfcg.tuning.constraints import Bounded, Positive
 from jaxfcg.tuning.descent import Fit, minimize
+from jaxfcg.tuning.focusing import field
 from jaxfcg.tuning.laws import Law, epsilon_law
 from jaxfcg.tuning.report import Tuned
 from jaxfcg.tuning.shapes import band, window, window_from_data
@@ -24,6 +25,7 @@ __all__ = [
     "epsilon",
     "epsilon_from_data",
     "epsilon_law",
+    "field",
     "minimize",
     "positions",
     "window",

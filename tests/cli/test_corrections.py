@@ -93,6 +93,15 @@ def test_a_dwell_time_and_a_field_go_into_a_saved_plan():
     assert relative(np.load("a.npy"), IMAGE) < 0.07 < 0.6 * relative(plain, IMAGE)
 
 
+def test_the_field_is_estimated_from_the_scan_and_none_is_invented():
+    write_ismrmrd(SPIRAL, np.stack([off_resonant(FIELD / 2), off_resonant(0 * X[..., 0])]))
+    found = fcg.io.read("scan.h5", field="auto", dwell=40e-6).field
+    assert relative(MAGNITUDE * found[0], MAGNITUDE * FIELD / 2) < 0.2
+    assert not found[1].any()
+    with pytest.raises(ValueError, match="start or end at the centre"):
+        fcg.tuning.field(SPOKES, SHAPE, np.ones(SPOKES.shape[:-1]), 1e-4 * np.arange(64))
+
+
 @pytest.mark.parametrize("layout", [np.copy, np.transpose, np.ravel])
 @pytest.mark.parametrize("freqs", [SPIRAL, SPOKES, 32 * X[:, 8:24].swapaxes(0, 1)])
 def test_the_readout_is_found_on_any_axis(freqs, layout):
@@ -155,6 +164,7 @@ def test_each_plane_of_a_stack_gives_its_spokes_to_every_frame():
     ("words", "message"),
     [
         ("--field b0.npy", "as in --dwell 4us"),
+        ("--field auto", "as in --dwell 4us"),
         ("--field b0.npy --dwell 4", "with its unit"),
         ("--field b0.npy --dwell 4mm", "with its unit"),
         ("--field b0.npy --dwell 4us --shape 48x48", "48 x 48; resample it"),

@@ -36,8 +36,7 @@ def laid_out(found: Measurement, options: Options, notes: list[str]) -> Measurem
 def without_delays(samples: Samples, delays: Any) -> Samples:
     """The samples at the frequencies that `tuning.delays` finds, from one slice's spokes."""
     checks.choice("--delays", delays, ("auto",))
-    own = series.axis(samples) in range(samples.separate)
-    frames = (series.folded(samples) if own else samples).frames()
+    frames = series.pooled(samples).frames()
     one = frames[len(frames) // 2]
     rows, ndim = _rows(one, "--delays"), samples.space.ndim
     matrix = tuning.delays(

@@ -39,6 +39,11 @@ def folded(scan: Scan) -> Scan:
     return replace(each_sample(scan, fold), data=data, axes=axes, separate=apart)
 
 
+def pooled(scan: Scan) -> Scan:
+    """Frames that have frequencies of their own, as one still scan to calibrate from."""
+    return folded(scan) if axis(scan) in range(scan.separate) else scan
+
+
 def unfolded(scan: Scan) -> Scan:
     """With the first of the samples' axes as that of time."""
     apart: int = scan.separate
