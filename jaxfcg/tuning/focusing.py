@@ -148,7 +148,7 @@ def _descend(images: Array, nodes: np.ndarray, blurs: list[np.ndarray]) -> np.nd
     from scipy.optimize import minimize  # slow to import
 
     shape = images.shape[1:]
-    zeros = np.zeros([min(_COSINES, -(-n // 2)) for n in shape], np.float32)
+    zeros = np.zeros([min(_COSINES, -(-n // 4)) for n in shape], np.float32)
 
     def loss(x: np.ndarray, offset: float, length: float) -> tuple[float, np.ndarray]:
         c = x.astype(zeros.dtype).reshape(zeros.shape)

@@ -53,9 +53,9 @@ def write_bart(freqs, data):
         np.complex64(array).ravel("F").tofile(f"{name}.cfl")
 
 
-def off_resonant(field):
+def off_resonant(field, image=IMAGE):
     turns = np.outer(np.tile(TIMES, len(SPIRAL)), field)
-    flat = (pixel_matrix(SPIRAL, SHAPE) * np.exp(-2j * np.pi * turns)) @ IMAGE.ravel()
+    flat = (pixel_matrix(SPIRAL, SHAPE) * np.exp(-2j * np.pi * turns)) @ image.ravel()
     return flat.reshape(1, *SPIRAL.shape[:-1])
 
 
@@ -94,9 +94,10 @@ def test_a_dwell_time_and_a_field_go_into_a_saved_plan():
 
 
 def test_the_field_is_estimated_from_the_scan_and_none_is_invented():
-    write_ismrmrd(SPIRAL, np.stack([off_resonant(FIELD / 2), off_resonant(0 * X[..., 0])]))
+    textured = IMAGE * (1 + 0.5 * np.sign(np.sin(14 * X[..., 0]) * np.sin(17 * X[..., 1])))
+    write_ismrmrd(SPIRAL, np.stack([off_resonant(FIELD * s, textured) for s in (0.5, 0)]))
     found = fcg.io.read("scan.h5", field="auto", dwell=40e-6).field
-    assert relative(MAGNITUDE * found[0], MAGNITUDE * FIELD / 2) < 0.2
+    assert relative(MAGNITUDE * found[0], MAGNITUDE * FIELD / 2) < 0.15
     assert not found[1].any()
     with pytest.raises(ValueError, match="start or end at the centre"):
         fcg.tuning.field(SPOKES, SHAPE, np.ones(SPOKES.shape[:-1]), 1e-4 * np.arange(64))
