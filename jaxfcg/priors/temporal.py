@@ -2,14 +2,23 @@
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
+from jaxtyping import Array, Complex
 
+from jaxfcg.core import linalg
+from jaxfcg.core.runtime import times
 from jaxfcg.priors.base import Prior
 from jaxfcg.priors.haar import Wavelet
 
+_IN_TIME, _IN_SPACE = 0.4, 0.8  # the error's variance in the first filter; its size in the second
+
 
 class Temporal(Prior):
-    """A series changes in few ways. The default under `Dynamic`."""
+    """The pixels of a series follow few courses in time. The default under `Dynamic`.
+
+    A Wiener filter keeps the courses that the series' own covariance in time shows, so periodic
+    and sudden changes stay. Then `Wavelet` shrinks the image that goes with each cosine in time.
+    The result is cut off at the highest frequency sampled.
+    """
 
     def apply(self, images: Array, sigma: Array, ndim: int) -> Array:
         if images.ndim == ndim:
@@ -19,9 +28,22 @@ class Temporal(Prior):
         count = len(images)
         cosines = np.cos(np.pi * np.outer(np.arange(count), np.arange(count) + 0.5) / count)
         basis = (cosines / np.linalg.norm(cosines, axis=1, keepdims=True)).astype(images.dtype)
-        parts = Wavelet().apply(jnp.tensordot(basis, images, 1), sigma, ndim)
-        return jnp.tensordot(basis.T, parts, 1)
+        analysis = basis @ _wiener(times(images.reshape(count, -1), 1 / sigma))
+        parts = jnp.tensordot(analysis, images, 1, precision="highest")
+        parts = Wavelet().apply(parts, _IN_SPACE * sigma, ndim)
+        return jnp.tensordot(basis.T, parts, 1, precision="highest")
 
     @property
     def extrapolates(self) -> bool:
         return False
+
+
+def _wiener(courses: Complex[Array, "frames pixels"]) -> Complex[Array, "frames frames"]:
+    """C(C + v)⁻¹. Principal components would do as well, but have no derivative where they tie."""
+    covariance = jnp.matmul(courses, courses.conj().T, precision="highest") / courses.shape[1]
+    eye = jnp.eye(len(courses), dtype=courses.dtype)
+    variance = _IN_TIME + 100 * jnp.finfo(courses.dtype).eps * jnp.trace(covariance).real
+    matrix = eye + times(covariance, 1 / variance)
+    fixed = linalg.inverse_positive(matrix)
+    # A Newton step from the inverse has its derivative.
+    return eye - fixed - fixed @ (eye - jnp.matmul(matrix, fixed, precision="highest"))

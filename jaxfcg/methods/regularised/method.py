@@ -24,6 +24,7 @@ from jaxfcg.spaces import Problem
 from jaxfcg.weights import density_weights
 
 _MOST = 143  # steps, unless they are given
+_IN_SERIES = 40  # likewise for a series, whose steps are dear, and gain little after these
 _PILOT = 36  # steps of the first run, which estimates the model or the noise
 _IN_1D = 7  # times as many of both, where steps cost little and gaps are slow to fill
 
@@ -119,7 +120,7 @@ class _Solver(Solver):
         )
         task = self._task(operator, white, scale, sigma)
         strength = jnp.asarray(method.strength, scale.dtype)
-        most = method.steps or _MOST * self._patience
+        most = method.steps or (_IN_SERIES if self.problem.frames else _MOST) * self._patience
         end = primal_dual.run(task.replace(strength=strength, steps=method.steps, most=most))
         z = end.z if task.prior.extrapolates else _within_reach(self.problem, end.z)
         scale, steps = jnp.where(empty, 0, scale), jnp.where(empty, 0, end.steps)
