@@ -73,7 +73,12 @@ class Lookout(Pytree):
         if not self.rim or ndim == 1:
             return False
         little = state.gain < jnp.minimum(_SLOW * jnp.abs(residual), _SLIGHT[ndim] * energy)
-        return little & (self.noise < _FILLED * ndim) & (self.roughness(state.direction) > _ROUGH)
+        little &= self.noise < _FILLED * ndim
+
+        def rough() -> Array:
+            return little & (self.roughness(state.direction) > _ROUGH)
+
+        return lax.cond(anywhere(little), rough, lambda: little)
 
     def roughness(self, x: Array) -> Float[Array, ""]:
         """The energy of the differences between neighbouring points, over that for noise."""
