@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxfcg import planning
 from jaxfcg.core import checks
-from jaxfcg.io import beams, coils, corrections, planned, reading, saved
+from jaxfcg.io import beams, coils, corrections, planned, reading, saved, summary
 from jaxfcg.io.interpret import series
 from jaxfcg.io.records import Samples
 from jaxfcg.io.targets import PathLike
@@ -76,25 +76,10 @@ def reconstruct(
         sense = coils.coils_in(opened.plan.model) is not None
         if sense and combine == "rss":
             raise ValueError("the saved plan joins the coils itself; leave out --combine rss")
-    paths = [source for source in sources if not isinstance(source, Samples)]
-    if sources and isinstance(sources[0], Samples) and len(sources) == 1 and not options:
-        samples = sources[0]
-        if isinstance(method, str) and samples.sky and not samples.sky.beam:
-            checks.warn('a dirty image is per beam; for `write` to say so, read with beam="auto"')
-        if opened and not _covers(opened.plan.space, samples):
-            raise ValueError(
-                f"the plan is on {opened.plan.space} and the samples on {samples.space}; give the "
-                "files themselves with the plan"
-            )
-    elif len(paths) < len(sources):
-        raise TypeError("what read returned goes alone; give the files and their options to read")
-    else:
-        given = reading.gather({"calibration": sense or None, "beam": beams.own(method)} | options)
-        samples = (
-            planned.read_for(opened, paths, given) if opened else reading.read_samples(paths, given)
-        )
-        for note in samples.notes:
-            report(note)
+    implied = {"calibration": sense or None, "beam": beams.own(method)}
+    samples = _read(sources, options, implied, opened, report)
+    if isinstance(method, str) and samples.sky and not samples.sky.beam:
+        checks.warn('a dirty image is per beam; for `write` to say so, read with beam="auto"')
     if (sense or combine == "rss") and "coil" not in samples.axes and "batch" in samples.axes:
         raise ValueError("--combine cannot tell which axis runs over coils; give --coil-axis")
     if method is None and not opened:
@@ -132,12 +117,40 @@ def reconstruct(
     values, *reported = map(np.stack, zip(*results, strict=True))
     if not np.isfinite(values).all():
         raise ValueError(f"the result overflowed; rescale the data, or {checks.ENABLE_X64}")
-    _summarise(made, samples, *reported, report=report)
+    summary.summarise(made, samples, *reported, report=report)
 
     values = values.reshape((*posed.data.shape[: posed.separate], *values.shape[1:]))
     if together:
         values = np.moveaxis(values, -1 - samples.space.ndim, series.axis(samples) or 0)
     return _combined(values, samples, combine)
+
+
+def _read(
+    sources: tuple[PathLike | Samples, ...],
+    options: dict[str, Any],
+    implied: dict[str, Any],
+    opened: saved.Opened | None,
+    report: Callable[[str], object],
+) -> Samples:
+    """The samples as given, or from files. `implied` are options that the user's override."""
+    paths = [source for source in sources if not isinstance(source, Samples)]
+    if len(paths) == len(sources):
+        given = reading.gather(implied | options)
+        samples = (
+            planned.read_for(opened, paths, given) if opened else reading.read_samples(paths, given)
+        )
+        for note in samples.notes:
+            report(note)
+        return samples
+    read = sources[0]
+    if not isinstance(read, Samples) or sources[1:] or options:
+        raise TypeError("what read returned goes alone; give the files and their options to read")
+    if opened and not _covers(opened.plan.space, read):
+        raise ValueError(
+            f"the plan is on {opened.plan.space} and the samples on {read.space}; give the files "
+            "themselves with the plan"
+        )
+    return read
 
 
 def _combined(values: np.ndarray, samples: Samples, combine: str) -> np.ndarray:
@@ -177,32 +190,6 @@ def _solve(
             report("nothing lies outside the field of view, so only that was solved for")
             return narrow, result
     return solved(plan or plan_for(frame, **settings))
-
-
-def _summarise(
-    plan: Plan, samples: Samples, *numbers: np.ndarray, report: Callable[[str], object]
-) -> None:
-    residuals, steps, noises, ridges = numbers
-    count = samples.data.shape[samples.axes.index("coil")] if "coil" in samples.axes else 1
-    if model := coils.coils_in(plan.model):
-        parts = [f"{count}, with maps {'from the scan' if model.pending else 'as given'}"]
-        parts += ["whitened"] * (model.covariance is not None)
-        parts += [f"compressed to {model.keep}"] * ((model.keep or count) < count)
-        report(f"coils: {', '.join(parts)}")
-    taken = f", after {_span(steps, 'd')} steps" if steps.any() else ""
-    if isinstance(plan.method, Regularised):
-        taken += f"; noise {_span(noises, '.3g')}"
-        taken += f", strength as a ridge {_span(ridges, '.2g')}" * bool(ridges.any())
-    report(f"{type(plan.method).__name__}: relative residual {_span(residuals, '.2g')}{taken}")
-    if model is None and count > 1 and plan.space.ndim > 1 and coils.undersampled(plan):
-        report(
-            "hint: the scan is undersampled, and each coil was reconstructed alone; "
-            "--combine sense solves them together, with far less aliasing"
-        )
-    if plan.problem.frames:
-        report(f"series: {plan.problem.frames[0]} frames, solved together")
-    elif series.axis(samples) in range(samples.separate) and model and coils.undersampled(plan):
-        report("hint: each frame was reconstructed alone; --prior temporal solves them together")
 
 
 def wants_coils(combine: str | None, maps: Any, keep_coils: int | None) -> bool:
@@ -259,8 +246,3 @@ def _covers(space: Any, samples: Samples) -> bool:
     """Whether `space` has the points of the samples' space or of their domain."""
     own = [other for other in (samples.space, samples.domain) if other is not None]
     return any((space.shape, space.fov) == (other.shape, other.fov) for other in own)
-
-
-def _span(values: np.ndarray, style: str) -> str:
-    low, high = (format(value, style) for value in (values.min(), values.max()))
-    return low if low == high else f"{low} to {high}"
