@@ -66,7 +66,8 @@ class Frame(Method):
         if self.steps is None and self.ridge is None and not problem.frames:
             shape, on_pixels = operator.basis.series.shape, problem.space.periodic
             lookout = Lookout.of(problem.freqs, problem.sample_weights, weights, shape, on_pixels)
-            lookout = lookout.replace(rim=not isinstance(operator, Modelled))
+            plain = problem.space.support == "box" and not isinstance(operator, Modelled)
+            lookout = lookout.replace(rim=plain)
             holes = checks.is_traced(lookout) or bool(lookout.holes)  # if none, far less to compile
         return _Iterative(operator, weights, normal, lookout, holes, self.steps, problem.tolerance)
 

@@ -46,7 +46,7 @@ class Lookout(Pytree):
         holes: Whether a mode has no sample, among those that smooth steps are made of.
         noise: The `roughness` of what white noise in the samples becomes.
         on_pixels: Whether x holds pixels, or else centred modes.
-        rim: Whether nothing is known past the samples' rim. Coils, for one, reach further.
+        rim: Whether nothing is known past the samples' rim. Coils and a support reach further.
     """
 
     holes: Bool[Array, ""]
