@@ -31,6 +31,7 @@ nav:
       - troubleshooting.md
   - Applications:
       - mri.md
+      - mri-corrections.md
       - edges.md
       - tuning.md
       - studies.md
