@@ -36,7 +36,7 @@ _CHANCE = 8  # the gain that noise may offer in one direction, in shares of one 
 _ROUGH = 1.2  # the roughness above which steps work mostly on the rim
 _FILLED = 1.8  # the roughness of noise, for each axis, above which samples fill the band: no rim
 _SLOW = 0.4  # the share of the residual that a step on the rim must remove,
-_SLIGHT = {2: 2.5e-6, 3: 2e-5}  # or else the share of the data's energy, by dimension
+_SLIGHT = {2: 2.5e-6, 3: 3e-5}  # or else the share of the data's energy, by dimension
 
 
 class Lookout(Pytree):
