@@ -111,9 +111,9 @@ class _Function(Solver):
 
     def __call__(self, y: Array) -> Estimate:
         z = jnp.asarray(self.function(y), y.dtype)
-        if z.shape != self.series.shape:
+        if z.shape != (wanted := jax.eval_shape(self.operator.adjoint, y).shape):
             raise ValueError(
-                f"the solver returned shape {z.shape}, and the unknowns have {self.series.shape}; "
+                f"the solver returned shape {z.shape}, and the unknowns have {wanted}; "
                 "operator.basis.unknowns turns values on the space's points into them"
             )
         return self.estimate(z)

@@ -196,7 +196,7 @@ def _whitening(covariance: Array | None, coils: int, dtype: np.dtype) -> tuple[A
 def _principal(mix: Array, signals: Complex[Array, "coils ..."]) -> Array:
     """The combinations of the mixed coils, strongest first, with their largest entries real."""
     flat = lax.stop_gradient(signals).reshape(len(signals), -1)
-    flat = flat * (1 / magnitude(flat))
+    flat = times(flat, 1 / magnitude(flat))
     u = linalg.svd(mix @ (flat @ flat.conj().T) @ mix.conj().T)[0]
     largest = jnp.take_along_axis(u, jnp.argmax(squares(u), axis=0)[None], axis=0)
     return u * jnp.sign(largest).conj()

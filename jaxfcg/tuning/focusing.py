@@ -66,8 +66,9 @@ def field(
     plan = planning.plan(freqs, space, Gridding(), sign=sign, sample_weights=sample_weights)
     shape, problem = plan.space.shape, plan.problem
     none: Any = np.zeros(shape)
-    t = np.asarray(OffResonance(none, times).checked(problem).times, float)  # type: ignore[arg-type]
-    t, live = np.broadcast_to(t, plan.sample_shape).ravel(), np.asarray(problem.unflagged)
+    t: Any = OffResonance(none, times).checked(problem).times  # type: ignore[arg-type]
+    t, live = np.asarray(t, float), np.asarray(problem.unflagged)
+    t = checks.per_sample("times", t, plan.sample_shape)
     u = np.asarray(problem.freqs)[live]
     span, t = np.ptp(t[live]), t - t[live][np.linalg.norm(u, axis=1).argmin()]
     if min(-t[live].min(), t[live].max()) >= _OFF_CENTRE * span:
