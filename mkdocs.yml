@@ -18,31 +18,32 @@ validation:
   omitted_files: warn
   anchors: warn
 nav:
-  - Quick start: index.md
-  - Using it:
+  - Start:
+      - index.md
       - conventions.md
-      - choosing.md
-      - extending.md
+  - Your field:
+      - mri.md
+      - mri-corrections.md
+      - radio.md
+      - radar.md
+      - time-series.md
+      - edges.md
+      - tuning.md
+      - studies.md
+      - gallery.md
+  - choosing.md
+  - extending.md
+  - Reference:
       - command-line.md
       - files.md
       - formats.md
       - saved-plans.md
       - other-tools.md
       - troubleshooting.md
-  - Applications:
-      - mri.md
-      - mri-corrections.md
-      - edges.md
-      - tuning.md
-      - studies.md
-      - radio.md
-      - radar.md
-      - time-series.md
-      - gallery.md
+      - api.md
+      - architecture.md
   - Measurements:
       - accuracy.md
       - speed.md
       - scaling.md
       - paper.md
-  - api.md
-  - architecture.md

@@ -21,9 +21,10 @@ DATA = np.asarray(fcg.signals.example1.samples(FREQS))
 def own(tmp_path, monkeypatch):
     """The page's definitions, in a file of their own."""
     page = (ROOT / "docs/extending.md").read_text("utf-8")
-    blocks = re.findall(r"^```python\n(.*?)^(?:freqs|study) =", page, re.MULTILINE | re.DOTALL)
+    first, *_, last = re.findall(r"^```python\n(.*?)^```", page, re.MULTILINE | re.DOTALL)
+    blocks = first.partition("\nfreqs =")[0], last.partition("\nstudy =")[0]
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "own.py").write_text("\n".join(blocks[:2]), "utf-8")
+    (tmp_path / "own.py").write_text("\n".join(blocks), "utf-8")
     return runpy.run_path("own.py")
 
 
