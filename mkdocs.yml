@@ -45,5 +45,4 @@ nav:
   - Measurements:
       - accuracy.md
       - speed.md
-      - scaling.md
       - paper.md

@@ -160,7 +160,7 @@ def sigpy() -> None:
     start = time.perf_counter()
     maps = app.JsenseRecon(data, img_shape=scan.truth.shape, **given).run()
     calibration = time.perf_counter() - start
-    for strength in 1e-5, 3e-5, 1e-4:
+    for strength in 1e-4, 3e-4, 1e-3:
         start = time.perf_counter()
         image = app.L1WaveletRecon(data, maps, strength, **given).run()
         seconds = calibration + time.perf_counter() - start
