@@ -37,6 +37,15 @@ def test_the_radial_phantom_at_true_scale(radial, method, support, limit):
     assert spectral_error(np.asarray(image), PHANTOM.samples) < limit
 
 
+@pytest.mark.parametrize(("support", "most", "limit"), [("box", 6, 1.8e-3), ("disc", 12, 1.4e-3)])
+def test_steps_end_at_the_rim_unless_a_support_tells_what_lies_past_it(support, most, limit):
+    freqs = np.asarray(fcg.sampling.spiral(128), np.float32)
+    plan = fcg.plan(freqs, fcg.Grid((128, 128), support=support))
+    result = fcg.solve(plan, PHANTOM.samples(freqs))
+    assert result.steps <= most
+    assert spectral_error(np.asarray(result.values), PHANTOM.samples) < limit
+
+
 def test_each_coil_stops_by_itself_before_it_fits_noise():
     freqs = np.asarray(fcg.sampling.radial(48))
     exact = np.asarray(PHANTOM.samples(freqs))
