@@ -20,6 +20,7 @@ from jaxfcg.windows import Exponential
 _RIDGE = 0.03  # for a `Frame` that would choose by the data
 _WITHIN = 0.9  # the share of the samples' reach, and of the band, over which the error is taken
 _SPOTS = 4  # in each test object
+_UNDERSAMPLED = 0.7  # the share of the ellipsoid within their reach that the samples cover
 
 
 @dataclasses.dataclass(frozen=True)
@@ -113,6 +114,15 @@ def assess(plan: Plan, *, ridge: float | None = None, trials: int = 8) -> Assess
         gaps=gaps.reshape(shape),
         psf=result(np.exp(-2j * np.pi * (np.asarray(problem.freqs) @ middle))) / len(modes),
     )
+
+
+def undersampled(plan: Plan) -> bool:
+    """Whether the samples cover much less than the ellipsoid that they span."""
+    freqs, ndim = np.asarray(plan.problem.freqs), plan.space.ndim
+    reach = np.abs(freqs[np.asarray(plan.problem.unflagged)]).max(axis=0)
+    volume = np.prod(reach) * UNIT_BALL[ndim]
+    volume *= math.prod(plan.problem.frames)
+    return bool(np.sum(np.asarray(plan.solver.weights)) < _UNDERSAMPLED * volume)
 
 
 def _at_ridge(plan: Plan, ridge: float | None) -> tuple[Solver, float | None]:

@@ -11,6 +11,7 @@ import typer
 
 import jaxfcg as fcg
 from jaxfcg import plots
+from jaxfcg.assessment import undersampled
 from jaxfcg.cli.choices import METHODS, listed
 from jaxfcg.cli.options import Inputs, Physics, Recipe, flag
 from jaxfcg.io import Samples, coils, reading
@@ -93,7 +94,7 @@ def command(
         samples
     )
     areas, folds = np.asarray(gridding.weights), _folds(gridding)
-    chosen = recipes.each(physics.sense or coils.undersampled(gridding))
+    chosen = recipes.each(physics.sense or undersampled(gridding))
     several = physics.combine is None and len(samples.data) > 1 and not samples.real
     model = physics.model(samples) or (fcg.models.Coils() if several else None)
     if folds:

@@ -1,7 +1,6 @@
 """A file's coils, as the model that reconstructs them together."""
 
 import dataclasses
-import math
 import os
 from typing import Any
 
@@ -14,8 +13,6 @@ from jaxfcg.io.records import Samples
 from jaxfcg.models import Coils
 from jaxfcg.models.operator import as_models
 from jaxfcg.planning import Plan
-
-_UNDERSAMPLED = 0.7  # the share of the ellipsoid within their reach that the samples cover
 
 
 def model_for(samples: Samples, maps: Any = None, keep: int | None = None) -> Coils:
@@ -70,12 +67,3 @@ def whitened(plan: Plan, covariance: np.ndarray | None) -> Plan:
         return isinstance(node, Coils)
 
     return jax.tree.map(lambda node: coils if is_coils(node) else node, plan, is_leaf=is_coils)
-
-
-def undersampled(plan: Plan) -> bool:
-    """Whether the samples cover much less than the ellipsoid that they span."""
-    freqs, ndim = np.asarray(plan.problem.freqs), plan.space.ndim
-    reach = np.abs(freqs[np.asarray(plan.problem.unflagged)]).max(axis=0)
-    volume = np.prod(reach) * math.pi ** (ndim / 2) / math.gamma(ndim / 2 + 1)
-    volume *= math.prod(plan.problem.frames)
-    return bool(np.sum(np.asarray(plan.solver.weights)) < _UNDERSAMPLED * volume)

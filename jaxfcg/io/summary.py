@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from jaxfcg.assessment import undersampled
 from jaxfcg.io import coils
 from jaxfcg.io.interpret import series
 from jaxfcg.io.records import Samples
@@ -27,14 +28,14 @@ def summarise(
         taken += f"; noise {_span(noises, '.3g')}"
         taken += f", strength as a ridge {_span(ridges, '.2g')}" * bool(ridges.any())
     report(f"{type(plan.method).__name__}: relative residual {_span(residuals, '.2g')}{taken}")
-    if model is None and count > 1 and plan.space.ndim > 1 and coils.undersampled(plan):
+    if model is None and count > 1 and plan.space.ndim > 1 and undersampled(plan):
         report(
             "hint: the scan is undersampled, and each coil was reconstructed alone; "
             "--combine sense solves them together, with far less aliasing"
         )
     if plan.problem.frames:
         report(f"series: {plan.problem.frames[0]} frames, solved together")
-    elif series.axis(samples) in range(samples.separate) and model and coils.undersampled(plan):
+    elif series.axis(samples) in range(samples.separate) and model and undersampled(plan):
         report("hint: each frame was reconstructed alone; --prior temporal solves them together")
 
 

@@ -16,6 +16,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float
 
 from jaxfcg import planning
+from jaxfcg.assessment import undersampled
 from jaxfcg.core import checks
 from jaxfcg.core.runtime import times as product
 from jaxfcg.core.threads import one_thread
@@ -75,6 +76,12 @@ def field(
         raise ValueError(
             "a field can be estimated only from readouts that start or end at the centre of "
             "k-space, as spirals do, with each sample's own time; give a measured field map"
+        )
+    if undersampled(plan):
+        checks.warn(
+            "the scan is undersampled, so a field estimated from it may be wrong and still look "
+            "sharp, with its contrast inverted; compare with the uncorrected image, or give a "
+            "measured field map"
         )
     t, y = t / span, np.asarray(planning.check_data(plan, data)).reshape(-1, len(t))
     y = np.where(live, y, 0)

@@ -101,6 +101,8 @@ def test_the_field_is_estimated_from_the_scan_and_none_is_invented():
     assert not found[1].any()
     with pytest.raises(ValueError, match="start or end at the centre"):
         fcg.tuning.field(SPOKES, SHAPE, np.ones(SPOKES.shape[:-1]), 1e-4 * np.arange(64))
+    with pytest.warns(fcg.SamplingWarning, match="undersampled, so a field"):
+        fcg.tuning.field(SPIRAL[:1], SHAPE, off_resonant(FIELD)[:, :1], TIMES)
 
 
 @pytest.mark.parametrize("layout", [np.copy, np.transpose, np.ravel])
