@@ -29,5 +29,16 @@ def measure(images, freqs, **geometry):
     return flat.reshape(images.shape[:-2] + freqs.shape[:-1])
 
 
+def ismrmrd_header(encoded, target, trajectory):
+    """Each space is square: its pixels and its millimetres along a side."""
+    space = """<matrixSize><x>{0}</x><y>{0}</y><z>1</z></matrixSize>
+<fieldOfView_mm><x>{1}</x><y>{1}</y><z>5</z></fieldOfView_mm>"""
+    return f"""<ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD">
+<experimentalConditions><H1resonanceFrequency_Hz>1</H1resonanceFrequency_Hz></experimentalConditions>
+<encoding><encodedSpace>{space.format(*encoded)}</encodedSpace>
+<reconSpace>{space.format(*target)}</reconSpace>
+<encodingLimits/><trajectory>{trajectory}</trajectory></encoding></ismrmrdHeader>"""
+
+
 FREQS = spokes(12).astype(np.float32)  # a quarter of Nyquist's rate
 EXACT = measure(MAPS * IMAGE, FREQS)

@@ -67,6 +67,15 @@ def by_numpy_if_concrete(function: Callable[..., Any]) -> Callable[..., Any]:
     return run
 
 
+def separable(array: Array, matrices: list[np.ndarray]) -> Array:
+    """Multiply each of the last axes by its real matrix."""
+    if jnp.iscomplexobj(array):
+        return lax.complex(*separable(jnp.stack([array.real, array.imag]), matrices))
+    for matrix in matrices:
+        array = jnp.tensordot(array, matrix, (array.ndim - len(matrices), 0))
+    return array
+
+
 def warn_if(flag: Array, message: str, category: type[Warning]) -> None:
     """Issue a warning when the compiled code runs, if `flag` holds anywhere."""
     show = partial(warnings.warn, message, category, stacklevel=1)

@@ -11,7 +11,7 @@ from jaxtyping import Array, Complex, Float, Inexact
 
 from jaxfcg.core import checks, linalg
 from jaxfcg.core.pytree import static
-from jaxfcg.core.runtime import times
+from jaxfcg.core.runtime import separable, times
 from jaxfcg.models.base import Model, Transform
 from jaxfcg.solvers.scaling import magnitude, squares
 from jaxfcg.spaces import Problem
@@ -145,12 +145,12 @@ class Coils(Model):
         # Where the model fails, the misfit that has built up couples maps and image, and a full
         # step would diverge. The slope is that misfit times the image.
         strain = squares(slope).sum(axis=0, keepdims=True) / (power + 1e-3 * power.mean() + tiny)
-        mass = _along_axes(power + _CAUTION * strain, bumps)
+        mass = separable(power + _CAUTION * strain, bumps)
         mass = mass + _FAINT * mass.mean() + tiny
         # A factor that all maps share belongs to the image.
         across = slope - maps * jnp.sum(maps.conj() * slope, axis=0, keepdims=True)
-        change = times(_along_axes(_SMOOTHING * times(maps, power) - across, bumps), 1 / mass)
-        new = _unit((1 - _SMOOTHING) * maps + _along_axes(change, [b.T for b in bumps]))
+        change = times(separable(_SMOOTHING * times(maps, power) - across, bumps), 1 / mass)
+        new = _unit((1 - _SMOOTHING) * maps + separable(change, [b.T for b in bumps]))
         return self.replace(maps=new), jnp.sum(squares(new - maps) * power)
 
 
@@ -213,13 +213,3 @@ def _bumps(pixels: int, dtype: np.dtype) -> np.ndarray:
     bumps = np.exp(-((offsets / _WIDTH) ** 2) / 2)
     bumps[bumps < 1e-8] = 0  # their products would be subnormal, and slow
     return (bumps / bumps.sum(axis=1, keepdims=True)).astype(dtype)
-
-
-def _along_axes(array: Array, matrices: list[np.ndarray]) -> Array:
-    """Multiply each axis but the first by its matrix."""
-    if jnp.iscomplexobj(array):
-        parts = _along_axes(jnp.concatenate([array.real, array.imag]), matrices)
-        return lax.complex(*jnp.split(parts, 2))
-    for matrix in matrices:
-        array = jnp.tensordot(array, matrix, (1, 0))
-    return array

@@ -25,7 +25,7 @@ from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.core.runtime import anywhere, by_numpy_if_concrete
 from jaxfcg.solvers import conjugate as cg
 from jaxfcg.solvers.conjugate import Normal, State
-from jaxfcg.solvers.scaling import inner
+from jaxfcg.solvers.scaling import inner, squares
 
 _SMOOTH = 0.6  # the roughness, relative to that of noise, below which steps are worth following
 _INNER = 0.65  # the share of the samples' reach that such steps keep within
@@ -86,7 +86,7 @@ class Lookout(Pytree):
             total = jnp.sum(reduce(jnp.add, (_squared_steps(x, axis) for axis in range(x.ndim))))
         else:
             modes = jnp.arange(len(x), dtype=self.noise.dtype) - len(x) // 2
-            total = jnp.sum(_of_wave(modes / len(x), jnp) * (x.real**2 + x.imag**2))
+            total = jnp.sum(_of_wave(modes / len(x), jnp) * squares(x))
         return total / (inner(x, x) * self.noise)
 
 

@@ -5,19 +5,18 @@ Noll's autofocus supposes. So the loss is the part of each pixel that is out of 
 neighbourhood. The data's residual cannot serve: a blurred image explains a spiral almost as well.
 """
 
-from functools import reduce
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jax.typing import ArrayLike
 from jaxtyping import Array, Complex, Float
 
 from jaxfcg import planning
 from jaxfcg.assessment import undersampled
 from jaxfcg.core import checks
+from jaxfcg.core.runtime import separable
 from jaxfcg.core.runtime import times as product
 from jaxfcg.core.threads import one_thread
 from jaxfcg.methods import Gridding
@@ -118,17 +117,13 @@ def _blur(pixels: int, width: float) -> np.ndarray:
     return (bells / bells.sum(axis=0)).astype(np.float32)
 
 
-def _along_axes(array: Array, matrices: list[np.ndarray]) -> Array:
-    return reduce(lambda x, matrix: jnp.tensordot(x, matrix, (0, 0)), matrices, array)
-
-
 def _cycles(c: Any, shape: tuple[int, ...]) -> Array:
     """The field that has these coefficients, which are of order one for a smooth one."""
     orders = np.linalg.norm(np.indices(c.shape), axis=0)
     sizes = (_SIZE / (1 + (orders / _KNEE) ** 2) ** 1.5).astype(c.dtype)
     sides = zip(c.shape, shape, strict=True)
     turns = [np.outer(np.arange(m), np.arange(n) + 0.5) / n for m, n in sides]
-    return _along_axes(c * sizes, [np.cos(np.pi * x).astype(c.dtype) for x in turns])
+    return separable(c * sizes, [np.cos(np.pi * x).astype(c.dtype) for x in turns])
 
 
 @jax.jit
@@ -146,7 +141,7 @@ def _loss(
     for index in reversed(range(len(nodes))):  # Horner's rule turns each segment back
         x = x * turn + product(images[index], tapers[index])
     x = x * cis(cycles * nodes[0])
-    near = lax.complex(_along_axes(x.real, blurs), _along_axes(x.imag, blurs))
+    near = separable(x, blurs)
     across = (x * near.conj()).imag ** 2 / (squares(near) + 1e-3)
     return jnp.sqrt(across + _SOFT**2).mean() + _SMOOTH * jnp.sum(c**2)
 

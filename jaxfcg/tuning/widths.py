@@ -13,6 +13,7 @@ from jaxfcg.core import checks
 from jaxfcg.edges import width
 from jaxfcg.planning import Plan
 from jaxfcg.signals import Signal, random_piecewise
+from jaxfcg.solvers.scaling import squares
 from jaxfcg.tuning import folds
 from jaxfcg.tuning.constraints import Bounded
 from jaxfcg.tuning.descent import compiled, minimize
@@ -173,7 +174,7 @@ def _loss(plan: Plan, cases: list[_Case], margin: float | None) -> _Loss:
 
     def loss(value: Array) -> Array:
         error = (edges.jump_function(plan, data, value, x) - targets) * np.sqrt(weights)
-        return jnp.sum(error.real**2 + error.imag**2)
+        return jnp.sum(squares(error))
 
     run = compiled(loss, np.zeros((), plan.dtype))
     return lambda value: run(jnp.asarray(value, plan.dtype))

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxfcg.fourier import psi_omega
+from jaxfcg.solvers.scaling import squares
 from jaxfcg.spaces import Problem
 
 _MOST_ENTRIES = 1 << 24
@@ -28,7 +29,7 @@ def frame_weights(problem: Problem) -> Array:
 def _diagonal(psi: Array, omega: Array, live: Array) -> Array:
     psi = psi * live[:, None]
     t = jnp.linalg.multi_dot([psi.conj().T, psi, omega])
-    size = jnp.sum(t.real**2 + t.imag**2, axis=0)
+    size = jnp.sum(squares(t), axis=0)
     # A sample that the modes cannot see has a column of rounding errors, and gets no weight.
     seen = size > (100 * jnp.finfo(size.dtype).eps) ** 2 * size.max()
     return jnp.where(seen, jnp.sum(psi.T * t, axis=0).real / jnp.where(seen, size, 1), 0)

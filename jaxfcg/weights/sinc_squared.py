@@ -13,6 +13,7 @@ from jaxtyping import Array
 from jaxfcg.core import checks, loops
 from jaxfcg.nufft.kernel import choose_kernel
 from jaxfcg.nufft.toeplitz import Lags
+from jaxfcg.solvers.scaling import squares
 from jaxfcg.spaces import Problem, interval
 from jaxfcg.windows import Exponential
 
@@ -126,4 +127,4 @@ def _lags(problem: Problem, tolerance: float, oversampling: float) -> Lags:
 def _between_planes(across: Array) -> Callable[[Array], Array]:
     """The factor of sinc² that lies along a stack's axis."""
     sinc = jnp.matmul(across, across.conj().T, precision="highest")
-    return lambda weights: jnp.matmul(sinc.real**2 + sinc.imag**2, weights, precision="highest")
+    return lambda weights: jnp.matmul(squares(sinc), weights, precision="highest")

@@ -8,7 +8,7 @@ import PIL.Image
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from oracles import pixel_matrix, relative
-from scanner import IMAGE, MAGNITUDE, MAPS, SHAPE, X, blob, measure
+from scanner import IMAGE, MAGNITUDE, MAPS, SHAPE, X, blob, ismrmrd_header, measure
 
 import jaxfcg as fcg
 from jaxfcg.cli import main
@@ -16,13 +16,7 @@ from jaxfcg.cli import main
 ismrmrd = pytest.importorskip("ismrmrd")
 nibabel = pytest.importorskip("nibabel")
 
-SPACE = """<matrixSize><x>{0}</x><y>{0}</y><z>1</z></matrixSize>
-<fieldOfView_mm><x>{1}</x><y>{1}</y><z>5</z></fieldOfView_mm>"""
-HEADER = f"""<ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD">
-<experimentalConditions><H1resonanceFrequency_Hz>1</H1resonanceFrequency_Hz></experimentalConditions>
-<encoding><encodedSpace>{SPACE.format(40, 1250)}</encodedSpace>
-<reconSpace>{SPACE.format(32, 1000)}</reconSpace>
-<encodingLimits/><trajectory>other</trajectory></encoding></ismrmrdHeader>"""
+HEADER = ismrmrd_header((40, 1250), (32, 1000), "other")
 SPIRAL = np.asarray(fcg.sampling.spiral(32, 4))
 TIMES = 40e-6 * np.arange(SPIRAL.shape[1])
 FIELD = 130 * np.exp(-np.sum((X - (-0.2, 0)) ** 2, axis=-1) / 0.3**2) + 40 * X[..., 1]

@@ -5,20 +5,14 @@ from contextlib import closing
 import numpy as np
 import pytest
 from oracles import noise, relative
-from scanner import EXACT, FREQS, IMAGE, MAGNITUDE, MAPS, SHAPE
+from scanner import EXACT, FREQS, IMAGE, MAGNITUDE, MAPS, SHAPE, ismrmrd_header
 
 import jaxfcg as fcg
 from jaxfcg import priors
 from jaxfcg.cli import choices, main
 
 ismrmrd = pytest.importorskip("ismrmrd")
-SPACE = """<matrixSize><x>{0}</x><y>{0}</y><z>1</z></matrixSize>
-<fieldOfView_mm><x>{1}</x><y>{1}</y><z>5</z></fieldOfView_mm>"""
-HEADER = f"""<ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD">
-<experimentalConditions><H1resonanceFrequency_Hz>1</H1resonanceFrequency_Hz></experimentalConditions>
-<encoding><encodedSpace>{SPACE.format(64, 2000)}</encodedSpace>
-<reconSpace>{SPACE.format(32, 1000)}</reconSpace>
-<encodingLimits/><trajectory>radial</trajectory></encoding></ismrmrdHeader>"""
+HEADER = ismrmrd_header((64, 2000), (32, 1000), "radial")
 MIXING = 5e-4 * np.diag([1, 1, 4, 1]) @ (np.eye(4) + 0.3j * np.eye(4, k=1))
 DATA = EXACT + np.tensordot(MIXING, noise(EXACT.shape), 1)
 

@@ -8,19 +8,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from places import DATA
+from scanner import ismrmrd_header
 
 import jaxfcg as fcg
 
 ismrmrd = pytest.importorskip("ismrmrd")
 fits = pytest.importorskip("astropy.io.fits")
 
-SPACE = """<matrixSize><x>{0}</x><y>{1}</y><z>1</z></matrixSize>
-<fieldOfView_mm><x>{2}</x><y>{3}</y><z>5</z></fieldOfView_mm>"""
-HEADER = f"""<ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD">
-<experimentalConditions><H1resonanceFrequency_Hz>1</H1resonanceFrequency_Hz></experimentalConditions>
-<encoding><encodedSpace>{SPACE.format(32, 32, 400, 400)}</encodedSpace>
-<reconSpace>{SPACE.format(16, 16, 200, 200)}</reconSpace>
-<encodingLimits/><trajectory>radial</trajectory></encoding></ismrmrdHeader>"""
+HEADER = ismrmrd_header((32, 400), (16, 200), "radial")
 angles = np.arange(4) * np.pi / 4
 K = np.linspace(-40, 40, 9)[None, :, None] * np.stack([np.cos(angles), np.sin(angles)], -1)[:, None]
 Y = np.arange(72).reshape(2, 4, 9) * (1 + 2j)

@@ -6,7 +6,8 @@ import numpy as np
 
 from jaxfcg.io import names, units
 from jaxfcg.io.guards import FileError
-from jaxfcg.io.interpret.values import first, lengths, sizes
+from jaxfcg.io.interpret.conventions import axes_asked
+from jaxfcg.io.interpret.values import first, lengths
 from jaxfcg.io.records import Measurement, Named, Options
 
 _FIELDS = ("fp", "freq", "x", "y", "z")
@@ -24,9 +25,7 @@ def holds_history(arrays: list[Named]) -> bool:
 def measurement(files: list[list[Named]], options: Options, notes: list[str]) -> Measurement:
     """Samples at k = 2f/c along each pulse's look direction, on the ground unless 3D is asked."""
     histories = [_history(arrays) for arrays in files]
-    asked = () if options.shape is None else sizes(options.shape)
-    given = () if options.fov is None else lengths("--fov", options.fov)[0]
-    ndim = 3 if 3 in (len(asked), len(given)) else 2
+    ndim = 3 if axes_asked(options) == 3 else 2
     ranges = [np.linalg.norm(antenna, axis=1) for _, _, antenna in histories]
     freqs = [
         (-antenna / distance[:, None])[:, None, :ndim] * (2 * hertz / _LIGHT)[:, None]

@@ -27,7 +27,7 @@ def settle(
     `unit` is that of a space which is already fixed.
     """
     freqs, sky = found.freqs, found.sky
-    if freqs.shape[-1] == 3 and _axes_asked(options) != 3 and not freqs[..., 2].any():
+    if freqs.shape[-1] == 3 and axes_asked(options) != 3 and not freqs[..., 2].any():
         freqs = freqs[..., :2]
         notes.append("the third coordinate is zero throughout, so this is 2D")
     if found.baselines is not None:
@@ -45,7 +45,7 @@ def settle(
     return replace(found, freqs=freqs, sign=int(np.ravel(sign)[0].real), sky=sky, real=real)
 
 
-def _axes_asked(options: Options) -> int:
+def axes_asked(options: Options) -> int:
     """The dimension that the options spell out, or else 1."""
     fov = () if options.fov is None else lengths("--fov", options.fov)[0]
     return max(1, len(fov), 0 if options.shape is None else len(sizes(options.shape)))
@@ -58,7 +58,7 @@ def depth(
 
     `partitions` says whether the scan steps through kz by its counters.
     """
-    asked, solid = _axes_asked(options), encoded.shape[2] > 1
+    asked, solid = axes_asked(options), encoded.shape[2] > 1
     low, high = third.min(initial=0), third.max(initial=0)
     signed = low < -0.1 * high
     varies = third.size > 0 and np.ptp(third) > 0

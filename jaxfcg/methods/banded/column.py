@@ -5,6 +5,7 @@ from jaxtyping import Array, Bool, Inexact
 
 from jaxfcg.core.linalg import solve_positive
 from jaxfcg.solvers.dense import lstsq
+from jaxfcg.solvers.scaling import squares
 
 
 def by_lstsq(
@@ -16,7 +17,7 @@ def by_lstsq(
 ) -> Inexact[Array, " k"]:
     """The d, zero where not `inside`, that minimises ‖Ad − target‖² + ridge²‖A‖²/k ‖d − guess‖²."""
     a = jnp.where(inside[None, :], a, 0)
-    size = _mean(jnp.sum(a.real**2 + a.imag**2), inside)
+    size = _mean(jnp.sum(squares(a)), inside)
     return guess + lstsq(a, target - a @ guess, ridge * jnp.sqrt(size))
 
 
