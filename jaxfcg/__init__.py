@@ -25,7 +25,7 @@ with uncollected():
     from jaxfcg.methods import Banded, Compensation, Frame, Gridding, Local, Method, Regularised
     from jaxfcg.operators import adjoint, evaluate, forward, normal
     from jaxfcg.planning import Plan, Result, coefficients, compensation, plan, reconstruct, solve
-    from jaxfcg.spaces import Grid, Interval
+    from jaxfcg.spaces import Box, Grid, Interval
     from jaxfcg.spectra import Spectrum, spectrum
     from jaxfcg.weights.taylor import taper
 
@@ -34,6 +34,7 @@ __version__ = metadata.version("jaxfcg")
 __all__ = [
     "Assessment",
     "Banded",
+    "Box",
     "Compensation",
     "Frame",
     "Grid",

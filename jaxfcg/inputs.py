@@ -14,7 +14,7 @@ from jaxfcg.nufft.kernel import resolve_tolerance
 from jaxfcg.spaces import Problem, Space, Units
 from jaxfcg.spaces.problem import unit_frequencies
 from jaxfcg.spaces.stack import Stack
-from jaxfcg.windows import Exponential, Window
+from jaxfcg.windows import Exponential, Separable, Window
 
 
 def coordinates(name: str, value: Any, space: Space) -> tuple[Any, tuple[int, ...]]:
@@ -64,7 +64,8 @@ def pose(
         as_given: Any = u if sign < 0 or checks.is_traced(u) else -np.asarray(u)
         space.check_band(as_given, None if live is None else live > 0)
     _check_window(window, space, real)
-    lattice, stack = space.lattice(u), Stack.find(u, space.shape)
+    lattice = space.lattice(u)
+    stack = Stack.find(u, space.shape) if space.periodic else None
     return Problem(space, u, residue, window, trust, shape, lattice, tolerance, stack), units
 
 
@@ -130,18 +131,23 @@ def _trust(sample_weights: Any, shape: tuple[int, ...], dtype: np.dtype) -> Arra
 
 
 def _check_window(window: Window, space: Space, dtype: np.dtype) -> None:
+    if isinstance(window, Separable) and len(window.factors) != space.ndim:
+        raise ValueError(
+            f"there are windows for {len(window.factors)} axes, and the space has {space.ndim}; "
+            "give one window, or one for each axis"
+        )
     if checks.is_traced(window) or (type(window) is Exponential and abs(float(window.a)) < 1):
         return  # the default needs no check, which would have to be compiled
-    values = _profile(window)
-    if checks.is_traced(values):
+    profiles = [_profile(window.along(axis)) for axis in range(space.ndim)]
+    if checks.is_traced(profiles):
         return
-    values = np.asarray(values)
+    values = np.stack(profiles)
     if values.dtype.kind == "c" or not np.all(np.isfinite(values) & (values > 0)):
         raise ValueError(
             "window must be real, finite and positive on all of [0, 1], ends included, since the "
             "result is divided by it; make it wider or flatter"
         )
-    ratio = (float(values.max()) / float(values.min())) ** space.ndim
+    ratio = math.prod(float(row.max()) / float(row.min()) for row in values)
     if ratio * np.finfo(dtype).eps > 0.01:
         remedy = f", or {checks.ENABLE_X64}" if dtype == np.float32 else ""
         raise ValueError(

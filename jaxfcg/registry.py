@@ -29,6 +29,7 @@ PARTS: dict[str, list[Entry]] = {
     "space": [
         Entry(spaces.Interval, "m bounds size"),
         Entry(spaces.Grid, "shape fov centre carrier support"),
+        Entry(spaces.Box, "m bounds size"),
     ],
     "method": [
         Entry(methods.Frame, "ridge steps tolerance"),
@@ -46,6 +47,7 @@ PARTS: dict[str, list[Entry]] = {
         Entry(windows.Gaussian, "sigma"),
         Entry(windows.KaiserBessel, "beta q"),
         Entry(windows.FreeForm, "coefficients"),
+        Entry(windows.Separable, "factors"),
     ],
     "model": [
         Entry(models.Coils, "maps covariance keep"),
@@ -65,9 +67,8 @@ PARTS: dict[str, list[Entry]] = {
 
 def spelled(part: str) -> dict[str, Any]:
     """The classes of a part by the names that options give them, such as "kaiser-bessel"."""
-    return {
-        re.sub(r"(?<=[a-z])([A-Z])", r"-\1", e.kind.__name__).lower(): e.kind for e in PARTS[part]
-    }
+    kinds = [e.kind for e in PARTS[part] if e.kind is not windows.Separable]  # made of the others
+    return {re.sub(r"(?<=[a-z])([A-Z])", r"-\1", kind.__name__).lower(): kind for kind in kinds}
 
 
 def entry(kind: type) -> Entry | None:

@@ -2,7 +2,8 @@
 
 A reconstruction is a Fourier series divided by w. Any callable that maps an array of points in
 [0, 1] to positive values is a window. Make it a pytree and its leaves can be tuned; subclass
-`Window` to say more about it.
+`Window` to say more about it. In 2D and 3D w is a product over the axes, and a tuple of windows
+gives each axis its own.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,7 +20,7 @@ from jaxfcg.core.pytree import Pytree
 from jaxfcg.special import chebyshev
 from jaxfcg.special.quadrature import cis, fourier_integrals
 
-__all__ = ["Exponential", "FreeForm", "Gaussian", "KaiserBessel", "Window"]
+__all__ = ["Exponential", "FreeForm", "Gaussian", "KaiserBessel", "Separable", "Window"]
 
 _MOST_TERMS = 32  # of a `FreeForm`; the quadrature would not resolve many more
 
@@ -55,6 +56,10 @@ class Window(Pytree):
 
     def for_truncation(self, q: float) -> Self:
         """The window to use when `kernel` is cut off at ±q."""
+        return self
+
+    def along(self, axis: int) -> "Window":
+        """The factor of w along this axis."""
         return self
 
 
@@ -194,6 +199,46 @@ class FreeForm(Window):
         return jnp.exp(chebyshev.series(jnp.append(-at_middle, c), t))
 
 
+class Separable(Window):
+    """A window for each axis: w(x) = Π_a w_a(x_a). `plan` reads a tuple of windows as one of these.
+
+    Examples:
+        >>> Separable((Exponential(1.0), Gaussian(0.4))).along(1)
+        Gaussian(sigma=0.4)
+    """
+
+    factors: tuple[Window, ...]
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.factors, tuple | list) or len(self.factors) not in (2, 3):
+            raise ValueError(
+                f"factors must be a window for each of 2 or 3 axes, got {self.factors!r}"
+            )
+        factors = tuple(as_window(factor) for factor in self.factors)
+        if any(isinstance(factor, Separable) for factor in factors):
+            raise TypeError("each factor must be the window of one axis")
+        self.normalise(factors=factors)
+
+    def __call__(self, x: Array) -> Array:
+        """w at points of shape (..., d)."""
+        pairs = zip(self.factors, jnp.unstack(x, axis=-1), strict=True)
+        return jnp.stack([w(along) for w, along in pairs]).prod(axis=0)
+
+    @property
+    def symmetric(self) -> bool:  # type: ignore[override]
+        return all(factor.symmetric for factor in self.factors)
+
+    @property
+    def localised(self) -> bool:  # type: ignore[override]
+        return any(factor.localised for factor in self.factors)
+
+    def for_truncation(self, q: float) -> Self:
+        return self.replace(factors=tuple(factor.for_truncation(q) for factor in self.factors))
+
+    def along(self, axis: int) -> Window:
+        return self.factors[axis]
+
+
 class _Wrapped(Window):
     """A user's callable, given the rest of the interface."""
 
@@ -203,8 +248,10 @@ class _Wrapped(Window):
         return jnp.broadcast_to(self.function(x), x.shape)
 
 
-def as_window(window: Callable[[Array], Array]) -> Window:
-    """Return `window` as a `Window`."""
+def as_window(window: Callable[[Array], Array] | Sequence[Callable[[Array], Array]]) -> Window:
+    """Return `window`, or a tuple with one for each axis, as a `Window`."""
+    if isinstance(window, tuple | list) and window and all(map(callable, window)):
+        return Separable(tuple(window)) if len(window) > 1 else as_window(window[0])
     if isinstance(window, type) or not callable(window):
         raise TypeError(
             f"window must be a function on [0, 1], such as windows.Exponential(); got {window!r}"

@@ -4,6 +4,8 @@
 quickly, and `framewise` to each frame of a series.
 """
 
+import math
+
 from jaxfcg.fourier import psi_omega
 from jaxfcg.fourier.basis import Modes
 from jaxfcg.fourier.convolved import Convolved
@@ -23,5 +25,5 @@ def operator_for(problem: Problem, *, tables: bool) -> Operator:
         kind = OnPixels if problem.stack is None else Stacked
         return Framewise.of(problem, kind) if problem.frames else kind.of(problem, tables=tables)
     basis = Modes(Series.of(problem.space, problem.window))
-    small = len(problem.freqs) * basis.series.shape[0] <= interval.MOST_DENSE
+    small = len(problem.freqs) * math.prod(basis.series.shape) <= interval.MOST_DENSE
     return Dense.of(problem, basis) if small else Convolved.of(problem, basis)

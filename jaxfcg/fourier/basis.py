@@ -14,7 +14,7 @@ from jaxfcg.spaces import Series
 
 
 class Modes(Pytree):
-    """On an `Interval` the unknowns are the series' coefficients."""
+    """On an `Interval` or a `Box` the unknowns are the series' coefficients."""
 
     series: Series
 

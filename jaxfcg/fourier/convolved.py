@@ -1,4 +1,4 @@
-"""Ψ and Ω on an `Interval`: by FFT, for many samples."""
+"""Ψ and Ω on an `Interval` or a `Box`: by FFT, for many samples."""
 
 import math
 from functools import partial
@@ -10,7 +10,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Complex
 
-from jaxfcg.core.pytree import Pytree
+from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.core.runs import add_in_runs
 from jaxfcg.fourier.basis import Modes
 from jaxfcg.fourier.operator import Operator
@@ -22,6 +22,8 @@ from jaxfcg.spaces.problem import Problem
 from jaxfcg.special import chebyshev
 from jaxfcg.special.quadrature import cis, half_cycle_integrals
 
+_SHORT = 1 << 12  # an FFT up to this long stays in the cache whole
+
 
 class Convolved(Operator):
     """Ψ and Ω to the plan's tolerance, in time M + K log K.
@@ -29,37 +31,58 @@ class Convolved(Operator):
     For |s| ≤ ½ and a spreading kernel φ, exp(−2πi us) = Σ_n φ(2u − n) exp(−πi ns) / φ̂(s/2). So
     Ψ_jl = Σ_n φ(2u_j − n) H(n/2 − l), where H is the transform of 1/(w φ̂) over the interval: a
     convolution for the even nodes n, one for the odd, and an interpolation. Ω* has w for 1/w.
+    On a `Box` the convolutions are done along one axis after another.
     """
 
     stencil: Stencil
-    fft: "_Fft"
-    psi_spectra: Complex[Array, "2 A B"]
-    omega_spectra: Complex[Array, "2 A B"]
+    psi_axes: list["_Convolution"]
+    omega_axes: list["_Convolution"]
 
     @classmethod
     def of(cls, problem: Problem, basis: Modes) -> Self:
         """Plan both."""
-        return cls(basis, *_convolutions(problem, basis.series.shape[0]))
+        return cls(basis, *_convolutions(problem, basis.series.shape))
 
     def forward(self, z: Array) -> Array:
-        spectrum = self.fft.forward(embed(z, (self.fft.twiddles.size,))[None])
-        nodes = self.fft.inverse(self.psi_spectra * spectrum)
-        return self.stencil.interpolate(nodes.T.ravel())
+        for axis, convolution in enumerate(self.psi_axes):
+            z = jnp.apply_along_axis(convolution.forward, axis, z)
+        return self.stencil.interpolate(z)
 
     def adjoint(self, y: Array) -> Array:
-        return self._adjoint(self.psi_spectra, y)
+        return self._adjoint(self.psi_axes, y)
 
     def omega(self, y: Array) -> Array:
-        return self._adjoint(self.omega_spectra, y)
+        return self._adjoint(self.omega_axes, y)
 
-    def _adjoint(self, spectra: Array, y: Array) -> Array:
-        nodes = _spread(self.stencil, y).reshape(-1, 2).T
-        spectrum = jnp.sum(self.fft.forward(nodes) * spectra.conj(), axis=0, keepdims=True)
-        return crop(self.fft.inverse(spectrum)[0], self.basis.series.shape)
+    def _adjoint(self, axes: list["_Convolution"], y: Array) -> Array:
+        z = _spread(self.stencil, y) if len(axes) == 1 else self.stencil.spread(y)
+        for axis, convolution in reversed(list(enumerate(axes))):
+            z = jnp.apply_along_axis(convolution.adjoint, axis, z)
+        return z
+
+
+class _Convolution(Pytree):
+    """From the modes along one axis to the nodes, of which the first is at frequency zero."""
+
+    fft: "_Fft"
+    spectra: Complex[Array, "2 A B"]
+    modes: int = static()
+    lattice: int = static()
+
+    def forward(self, z: Complex[Array, " modes"]) -> Complex[Array, " 2*lattice"]:
+        spectrum = self.fft.forward(embed(z, (self.fft.twiddles.size,))[None])
+        nodes = self.fft.inverse(self.spectra * spectrum).T.ravel()
+        return jnp.concatenate([nodes[: self.lattice], nodes[-self.lattice :]])
+
+    def adjoint(self, nodes: Complex[Array, " 2*lattice"]) -> Complex[Array, " modes"]:
+        gap = jnp.zeros_like(nodes, shape=self.spectra.size - len(nodes))
+        nodes = jnp.concatenate([nodes[: self.lattice], gap, nodes[self.lattice :]])
+        spectra = self.fft.forward(nodes.reshape(-1, 2).T) * self.spectra.conj()
+        return crop(self.fft.inverse(jnp.sum(spectra, axis=0, keepdims=True))[0], (self.modes,))
 
 
 def _spread(stencil: Stencil, y: Array) -> Array:
-    """`stencil.spread`, with less scratch memory."""
+    """`stencil.spread` in 1D, with less scratch memory."""
     (size,), (width,) = stencil.shape, stencil.patch
     numbers = lax.ScatterDimensionNumbers((1,), (), (0,))
     add = partial(lax.scatter_add, dimension_numbers=numbers, mode="promise_in_bounds")
@@ -77,7 +100,8 @@ class _Fft(Pytree):
 
     @classmethod
     def of(cls, length: int, dtype: np.dtype) -> Self:
-        rows = next(a for a in range(math.isqrt(length), 0, -1) if length % a == 0)
+        most = math.isqrt(length) if length > _SHORT else 1
+        rows = next(a for a in range(most, 0, -1) if length % a == 0)
         steps = jnp.outer(jnp.arange(rows, dtype=dtype), jnp.arange(length // rows, dtype=dtype))
         return cls(cis(-steps / length))
 
@@ -91,20 +115,25 @@ class _Fft(Pytree):
 
 
 @jax.jit(static_argnums=1)
-def _convolutions(problem: Problem, modes: int) -> tuple[Stencil, _Fft, Array, Array]:
-    kernel = choose_kernel(problem.tolerance / 2, 2.0, 1)
-    half = fast_length((problem.lattice[0] + modes) // 2 + 1)
-    residue = 0.0 if problem.residue is None else problem.residue[:, 0]
-    first, offset = position(problem.freqs[:, 0], residue, 2.0, kernel.width)
-    stencil = Stencil.of([(first, kernel.weights(offset))], (4 * half,))
-    fft = _Fft.of(2 * half, problem.freqs.dtype)
+def _convolutions(problem: Problem, shape: tuple[int, ...]) -> tuple[Stencil, list, list]:
+    kernel = choose_kernel(problem.tolerance / 2, 2.0, len(shape))
     untaper = np.polynomial.Chebyshev.interpolate(lambda t: 1 / kernel.taper(t / 4), 30).coef
+    axes = range(len(shape))
 
-    def spectra(power: int) -> Array:
+    def patches(axis: int) -> tuple[Array, Array]:
+        residue = 0.0 if problem.residue is None else problem.residue[:, axis]
+        first, offset = position(problem.freqs[:, axis], residue, 2.0, kernel.width)
+        return first, kernel.weights(offset)
+
+    def convolution(axis: int, power: int) -> _Convolution:
         def integrand(s: Array) -> Array:
-            return chebyshev.series(untaper, 2 * s) * problem.window(s + 0.5) ** power
+            return chebyshev.series(untaper, 2 * s) * problem.window.along(axis)(s + 0.5) ** power
 
+        half = fast_length((problem.lattice[axis] + shape[axis]) // 2 + 1)
+        fft = _Fft.of(2 * half, problem.freqs.dtype)
         h = half_cycle_integrals(integrand, 2 * half + 1, problem.freqs.dtype)
-        return fft.forward(jnp.concatenate([h[:-1], h[:0:-1].conj()]).reshape(-1, 2).T)
+        spectra = fft.forward(jnp.concatenate([h[:-1], h[:0:-1].conj()]).reshape(-1, 2).T)
+        return _Convolution(fft, spectra, shape[axis], problem.lattice[axis])
 
-    return stencil, fft, spectra(-1), spectra(1)
+    stencil = Stencil.of([patches(a) for a in axes], tuple(2 * n for n in problem.lattice))
+    return stencil, [convolution(a, -1) for a in axes], [convolution(a, 1) for a in axes]

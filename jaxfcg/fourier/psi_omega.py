@@ -2,21 +2,26 @@
 
 The paper's x runs over [0, 1]. Here the origin is in the middle, x = ½ + s, which makes both
 matrices real for a symmetric window. `jaxfcg.psi` and `jaxfcg.omega` restore the paper's phases.
+On a `Box` the window and the waves are products over the axes, and so is each entry.
 """
 
 import math
+from collections.abc import Sequence
 from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Inexact
+from jax.typing import ArrayLike
+from jaxtyping import Array, Float, Inexact
 
 from jaxfcg.core import memory
+from jaxfcg.core.runtime import common_dtype
 from jaxfcg.fourier.basis import Modes
 from jaxfcg.fourier.operator import Operator
 from jaxfcg.nufft import Direct
 from jaxfcg.solvers.dense import matvec
 from jaxfcg.spaces import Problem, Series
+from jaxfcg.windows import Window
 
 _MOST_ENTRIES = 1 << 24  # on a `Grid`
 
@@ -31,6 +36,19 @@ def omega(problem: Problem) -> Inexact[Array, "K M"]:
     return _integrals(problem, power=1).conj().T
 
 
+def integrals(
+    window: Window, freqs: Float[Array, "M d"], modes: Sequence[ArrayLike], power: int
+) -> Inexact[Array, "M K"]:
+    """∫ w^power exp(−2πi (λ_j − l)·s) ds over the unit box, given the modes along each axis."""
+    rows = jnp.ones((len(freqs), 1), freqs.dtype)
+    for axis, l in enumerate(modes):
+        factor = window.along(axis).integrals(freqs[:, axis], jnp.asarray(l, freqs.dtype), power)
+        dtype = common_dtype(rows, factor)
+        rows = rows.astype(dtype)[:, :, None] * factor.astype(dtype)[:, None, :]
+        rows = rows.reshape(len(freqs), -1)
+    return rows
+
+
 class Dense(Operator):
     """The two matrices, stored whole."""
 
@@ -43,13 +61,13 @@ class Dense(Operator):
         return cls(basis, *_both(problem))
 
     def forward(self, z: Array) -> Array:
-        return matvec(self.psi_matrix, z)
+        return matvec(self.psi_matrix, z.ravel())
 
     def adjoint(self, y: Array) -> Array:
-        return matvec(self.psi_matrix.conj().T, y)
+        return matvec(self.psi_matrix.conj().T, y).reshape(self.basis.series.shape)
 
     def omega(self, y: Array) -> Array:
-        return matvec(self.omega_matrix, y)
+        return matvec(self.omega_matrix, y).reshape(self.basis.series.shape)
 
 
 @jax.jit
@@ -65,8 +83,7 @@ def _integrals(problem: Problem, power: int) -> Array:
     if not space.periodic:
         remedy = "use fewer samples or modes, or a plan, which needs no such matrix"
         memory.require(64 * samples * modes, f"a {samples} × {modes} matrix", remedy)
-        l = jnp.asarray(series.modes[0], problem.freqs.dtype)
-        return problem.window.integrals(problem.freqs[:, 0], l, power)
+        return integrals(problem.window, problem.freqs, series.modes, power)
     if samples * modes > _MOST_ENTRIES:
         raise ValueError(
             f"a dense {samples} × {modes} matrix is too large: a Grid allows "

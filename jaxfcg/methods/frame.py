@@ -88,7 +88,8 @@ def _objective(method: Frame, problem: Problem, weights: Array) -> tuple:
         return weights, series.windowed(jnp.ones(series.shape, weights.dtype), 1), ridge, published
     # A function with a kink at the ends has coefficients that fall as 1/l², so a ridge spares
     # the low modes in that proportion. The floor keeps it from erasing a high tone.
-    penalty = 1 / (1 + 100 / (1 + (jnp.asarray(series.modes[0], weights.dtype) / 2) ** 2))
+    modes = jnp.ix_(*(jnp.asarray(l, weights.dtype) for l in series.modes))
+    penalty = 1 / (1 + 100 / (1 + sum((l / 2) ** 2 for l in modes)))
     return (
         weights,
         penalty if published is None else jnp.where(published, 1, penalty),
@@ -108,13 +109,15 @@ class _Direct(Solver):
         scale = magnitude(y)
         b = times(times(y, 1 / scale), _root(self.weights))
         ridge = self.ridge(self.factored, b) if isinstance(self.ridge, RidgeChooser) else self.ridge
-        return self.estimate(times(self.factored.solve(b, ridge), scale / self.penalty), 0, ridge)
+        z = times(self.factored.solve(b, ridge), scale / self.penalty)
+        return self.estimate(z.reshape(self.series.shape), 0, ridge)
 
 
 @jax.jit
 def _factor(
     operator: Dense, weights: Array, trust: Array, penalty: Array, ridge: Array | None
 ) -> _Direct:
+    penalty = penalty.ravel()
     factored = Factored.of(_root(weights)[:, None] * operator.psi_matrix / penalty[None, :])
     variances = weights / jnp.where(trust > 0, trust, 1)
     choice = RidgeChooser.of(factored, variances, penalty) if ridge is None else ridge

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, Inexact
 from jaxfcg.core import checks, memory
 from jaxfcg.core.pytree import static
 from jaxfcg.core.runtime import times
-from jaxfcg.fourier import Operator
+from jaxfcg.fourier import Operator, psi_omega
 from jaxfcg.methods.base import Compensation, Estimate, Method, Solver, ascending
 from jaxfcg.methods.exact import Inverse
 from jaxfcg.models import Dynamic, Model
@@ -22,7 +22,7 @@ from jaxfcg.nufft.transform import along_axes
 from jaxfcg.solvers.dense import matvec
 from jaxfcg.spaces import Problem, Series, Space
 from jaxfcg.weights import check_weights, density_weights
-from jaxfcg.windows import Exponential, KaiserBessel, Window
+from jaxfcg.windows import Exponential, KaiserBessel, Separable, Window
 
 FILTERS: dict[str, Callable[[Array], Array]] = {
     "exponential": lambda eta: jnp.exp(-36 * eta**8),
@@ -39,7 +39,7 @@ class Gridding(Method):
             "trapezoid", "voronoi", "pipe_menon", or an array in the units of the frequencies.
             "exact" brings a filter of its own, with which the one pass is Ψ⁻¹. It needs a flat
             window, and one sample within half a cycle of each mode, as jittered samples with m = n
-            have; on a `Grid`, a product of such axes.
+            have; in 2D and 3D, a product of such axes.
         q: Where ŵ is cut off, in cycles per box. Left out, the sum is taken whole. A kernel four
             cells wide at twofold oversampling has q = 1.
         oversampling: Pads with zeros, so that the modes lie 1/`oversampling` apart and there are
@@ -126,6 +126,8 @@ class Gridding(Method):
 def _is_flat(window: Window) -> bool:
     if isinstance(window, Exponential) and not checks.is_traced(window):
         return float(window.a) == 0
+    if isinstance(window, Separable):
+        return all(map(_is_flat, window.factors))
     values = window(jnp.linspace(0, 1, 33))
     return not checks.is_traced(values) and bool(np.ptp(np.asarray(values)) == 0)
 
@@ -177,7 +179,7 @@ class _Padded(_Whole):
     omega: Inexact[Array, "K M"]
 
     def regrid(self, y: Array) -> Estimate:
-        return self.summed(matvec(self.omega, y))
+        return self.summed(matvec(self.omega, y).reshape(self.series.shape))
 
 
 class _Truncated(_Whole):
@@ -189,16 +191,16 @@ class _Truncated(_Whole):
 
 def _padded_omega(problem: Problem, series: Series) -> Array:
     remedy = "truncate it with q=, or leave out oversampling="
-    memory.require(64 * len(problem.freqs) * series.shape[0], "the padded Ω", remedy)
-    modes = jnp.asarray(series.modes[0], problem.freqs.dtype)
-    return problem.window.integrals(problem.freqs[:, 0], modes, 1).conj().T / series.periods[0]
+    memory.require(64 * len(problem.freqs) * math.prod(series.shape), "the padded Ω", remedy)
+    integrals = psi_omega.integrals(problem.window, problem.freqs, series.modes, 1)
+    return integrals.conj().T / math.prod(series.periods)
 
 
 def _patches(problem: Problem, series: Series, q: float) -> Stencil:
     """ŵ at the modes within q of each sample."""
     widths = [math.floor(2 * q * period + 1e-9) + 1 for period in series.periods]
     if not problem.space.periodic:
-        widths = [min(widths[0], series.shape[0])]
+        widths = list(map(min, widths, series.shape))
     size = 400 * len(problem.freqs) * sum(widths) + 64 * math.prod(widths)
     memory.require(size, f"a kernel of half-width q={q:g}", "lower q, or leave it out")
     return _stencil(problem, series, q, tuple(widths))
@@ -216,7 +218,7 @@ def _stencil(problem: Problem, series: Series, q: float, widths: tuple[int, ...]
             inside = jnp.clip(first, -last, last - width + 1)
             first, offset = inside, offset + (inside - first).astype(u.dtype)
         nu = (offset[:, None] + jnp.arange(width, dtype=u.dtype)[None, :]) / period - q
-        kernel = problem.window.kernel(nu) / period
+        kernel = problem.window.along(axis).kernel(nu) / period
         kernel = kernel.astype(checks.complex_dtype(u) if jnp.iscomplexobj(kernel) else u.dtype)
         axes.append((first, jnp.where(jnp.abs(nu) <= q, kernel, 0)))
     return Stencil.of(axes, series.shape)

@@ -85,8 +85,8 @@ class Lookout(Pytree):
         if self.on_pixels:
             total = jnp.sum(reduce(jnp.add, (_squared_steps(x, axis) for axis in range(x.ndim))))
         else:
-            modes = jnp.arange(len(x), dtype=self.noise.dtype) - len(x) // 2
-            total = jnp.sum(_of_wave(modes / len(x), jnp) * squares(x))
+            cycles = ((jnp.arange(n, dtype=self.noise.dtype) - n // 2) / n for n in x.shape)
+            total = jnp.sum(sum(_of_wave(c, jnp) for c in jnp.ix_(*cycles)) * squares(x))
         return total / (inner(x, x) * self.noise)
 
 

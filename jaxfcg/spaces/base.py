@@ -11,7 +11,7 @@ from jaxfcg.core.pytree import Pytree
 
 
 class Space(Pytree):
-    """Base class of `Interval` and `Grid`. A space has no leaves, and can be hashed."""
+    """Base class of `Interval`, `Box` and `Grid`. A space has no leaves, and can be hashed."""
 
     if TYPE_CHECKING:
         shape: ClassVar[tuple[int, ...]]

@@ -82,7 +82,7 @@ def as_space(space: Any, freqs: Any = None, weights: Any = None) -> Space:
     if isinstance(space, tuple | list):
         return Grid(tuple(space))
     raise TypeError(
-        f"space must be an Interval, a Grid or a tuple such as (192, 192), got {space!r}"
+        f"space must be an Interval, a Box, a Grid or a tuple such as (192, 192), got {space!r}"
     )
 
 

@@ -81,8 +81,13 @@ class Interval(Space):
         if checks.is_traced(freqs, live):
             return
         u = np.asarray(freqs)[:, 0] if live is None else np.asarray(freqs)[np.asarray(live), 0]
+        if message := self.objection(u):
+            checks.warn(message)
+
+    def objection(self, u: np.ndarray, where: str = "") -> str | None:
+        """A warning if these frequencies hardly meet the modes. It is an error if none does."""
         found = (
-            f"freqs run from {u.min():.4g} to {u.max():.4g} cycles per interval, "
+            f"freqs{where} run from {u.min():.4g} to {u.max():.4g} cycles per interval, "
             f"and the modes from {-self.m} to {self.m}"
         )
         units = f"freqs are in cycles per unit of length, and the interval is {self.fov[0]:g} long"
@@ -90,9 +95,10 @@ class Interval(Space):
         if inside == 0:
             raise ValueError(f"{found}, so no sample is in the band; {units}")
         if 8 * inside < min(len(u), 2 * self.m + 1):
-            checks.warn(f"{found}, which holds only {inside} sample(s); raise m, or note: {units}")
-        elif len(u) >= 3 and 8 * (np.ptp(u) + 1) < 2 * self.m + 1:
-            checks.warn(f"{found}: a sliver of the band; lower m, or note: {units}")
+            return f"{found}, which holds only {inside} sample(s); raise m, or note: {units}"
+        if len(u) >= 3 and 8 * (np.ptp(u) + 1) < 2 * self.m + 1:
+            return f"{found}: a sliver of the band; lower m, or note: {units}"
+        return None
 
     def lattice(self, freqs: Array) -> tuple[int, ...]:
         # The size follows the shapes alone wherever it can, so new frequencies compile nothing.

@@ -50,7 +50,7 @@ class Series(Pytree):
     def windowed(self, values: Array, power: int) -> Array:
         """Values on the space's points times w^power."""
         points = [jnp.asarray(s + 0.5, values.real.dtype) for s in self.space.axes]
-        return along_axes(values, [self.window(x) ** power for x in points])
+        return along_axes(values, [self.window.along(a)(x) ** power for a, x in enumerate(points)])
 
     def shifted(self, c: Array, by: list[float]) -> Array:
         """The coefficients of the series with its origin moved to s = `by`."""
@@ -97,7 +97,7 @@ class Series(Pytree):
         else:
             tolerance = 1e-6 if s.dtype == np.float32 else 1e-13
             series = Nufft.of(freqs, self.shape, tolerance, tables=False).forward(c)
-        window = jnp.prod(self.window(s.ravel() + 0.5).reshape(s.shape), axis=1).astype(s.dtype)
+        window = jnp.stack([self.window.along(a)(x + 0.5) for a, x in enumerate(s.T)]).prod(axis=0)
         return jnp.where(outside, 0, series / window.astype(series.dtype))
 
     @property

@@ -20,7 +20,7 @@ def pipe_menon_weights(problem: Problem) -> Array:
     Its copies one cycle apart add up to one, so the weights have true scale with nothing fitted.
     """
     freqs, lattice = problem.freqs, problem.lattice
-    if not problem.space.periodic:
+    if not problem.space.periodic and problem.space.ndim == 1:
         freqs, lattice = _without_gaps(freqs[:, 0])[:, None], (4 * len(freqs) + 4,)
     axes = []
     for u in freqs.T:

@@ -29,6 +29,7 @@ _ROUGH = 1e-2, 1.25  # their tolerance and oversampling
 def optimal_weights(problem: Problem) -> Array:
     """Iterate α ← α / (sinc² ∗ α), which stays positive and has true scale from the first step."""
     plain = problem.stack is None and not problem.frames and problem.space.ndim > 1
+    plain = plain and not _few(problem)
     if not plain or checks.is_traced(problem) or _costly(problem):
         return _in_one_program(problem)
     # Taken apart, most of the compiled code serves again for the Toeplitz kernel and the transform.
@@ -78,7 +79,14 @@ def _powers(problem: Problem) -> list[float]:
     return [1.0, *[_OVER_RELAXATION if problem.space.ndim > 1 else 1.0] * (_STEPS - 2), 1.0]
 
 
+def _few(problem: Problem) -> bool:
+    """Whether sinc² is held as a matrix."""
+    return not problem.space.periodic and len(problem.freqs) ** 2 <= interval.MOST_DENSE
+
+
 def _costly(problem: Problem) -> bool:
+    if _few(problem):
+        return False
     samples, ndim = problem.freqs.shape
     entries = samples * choose_kernel(problem.tolerance, 2.0, ndim).width ** ndim
     return entries + math.prod(problem.lattice) * 4**ndim * (ndim == 3) >= _COSTLY[ndim - 1]
@@ -102,9 +110,8 @@ def _divided(weights: Array, density: Array, power: Array) -> Array:
 
 
 def _convolution(problem: Problem, tolerance: float, oversampling: float) -> Callable:
-    if not problem.space.periodic and len(problem.freqs) ** 2 <= interval.MOST_DENSE:
-        u = problem.freqs[:, 0]
-        matrix = Exponential(0.0).integrals(u, u, 1) ** 2
+    if _few(problem):
+        matrix = math.prod(Exponential(0.0).integrals(u, u, 1) for u in problem.freqs.T) ** 2
         return lambda weights: matrix @ weights
     if (stack := problem.stack) is not None:
         plane, across = problem.unstacked()

@@ -6,9 +6,13 @@ The norm is a sum over the columns, so each column is a least-squares problem of
 
     d_j = argmin ‖T[:, rows_j] d − Ψ*[:, j]‖,    rows_j = {i : |i − j| < r}.
 
+On a `Box` the rows of column j are those of sample j and its nearest neighbours.
+
 `_by_lstsq` solves just that, and `_by_cholesky` finds the same d_j sooner. Density weights W turn
 Ψ* into Ψ*W throughout, and `column.py` adds the ridge. The paper has neither: W = I and no ridge.
 """
+
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -49,9 +53,8 @@ def band(
 ) -> Compensation:
     """D, for the samples in ascending order."""
     order, samples, ridge = ascending(problem), len(weights), jnp.asarray(ridge, weights.dtype)
-    psi, omega, w = operator.psi_matrix[order], operator.omega_matrix[:, order], weights[order]
-    targets = psi.conj().T * w[None, :]  # Ψ*W
-    t = jnp.linalg.multi_dot([targets, psi, omega])  # T = Ψ*WΨΩ
+    w = weights[order]
+    t, targets = _posed(operator.psi_matrix[order], operator.omega_matrix[:, order], w)
 
     solve = _by_lstsq if solver == "lstsq" else _by_cholesky
     if isinstance(r, int):
@@ -77,6 +80,37 @@ def band(
     return Compensation(jnp.where(exist, entries, 0), rows, order)
 
 
+@jax.jit(static_argnames=("weighted", "solver"))
+def neighbourhoods(
+    operator: Dense,
+    weights: Float[Array, " M"],
+    others: Int[Array, "M n"],
+    ridge: float | Array,
+    weighted: bool,
+    solver: str,
+) -> Compensation:
+    """D in 2D and 3D, with entries for each sample and its `others`, where those are not −1."""
+    t, targets = _posed(operator.psi_matrix, operator.omega_matrix, weights)
+    rows, inside = with_own(others)
+    guess = jnp.zeros(rows.shape, t.dtype).at[:, 0].set(weights.astype(t.dtype) * weighted)
+    solve = _by_lstsq if solver == "lstsq" else partial(_by_cholesky, consecutive=False)
+    d = solve(t, jnp.asarray(ridge, weights.dtype), targets.T, rows, inside, guess)
+    return Compensation(jnp.where(inside, d, 0), rows, rows[:, 0])
+
+
+def _posed(psi: Array, omega: Array, weights: Array) -> tuple[Array, Array]:
+    """T = Ψ*WΨΩ, and Ψ*W."""
+    targets = psi.conj().T * weights[None, :]
+    return jnp.linalg.multi_dot([targets, psi, omega]), targets
+
+
+def with_own(others: Int[Array, "M n"]) -> tuple[Int[Array, "M n+1"], Bool[Array, "M n+1"]]:
+    """Each column's rows in 2D and 3D as `Compensation` lists them, and which of them exist."""
+    own = jnp.arange(len(others), dtype=np.int32)[:, None]
+    found = jnp.concatenate([own, others], axis=1)
+    return jnp.where(found >= 0, found, own), found >= 0
+
+
 def diagonals(samples: int, r: int) -> tuple[Int[Array, "M 2r-1"], Bool[Array, "M 2r-1"]]:
     """Each column's rows as `Compensation` lists them, and which lie within the matrix."""
     rows = jnp.arange(samples)[:, None] + jnp.arange(1 - r, r)[None, :]
@@ -93,7 +127,7 @@ def _graded(freqs: Float[Array, " M"]) -> list[tuple[Array, np.ndarray]]:
     return [(columns[group == g], reach[group == g]) for g in np.unique(group)]
 
 
-def _by_cholesky(t: Array, ridge: Array, *columns: Array) -> Array:
+def _by_cholesky(t: Array, ridge: Array, *columns: Array, consecutive: bool = True) -> Array:
     """The same d_j from their normal equations, whose matrices are blocks of T*T."""
     targets, rows = columns[:2]
     if t.shape[1] > 4 * len(t):  # T*T would be far larger than T
@@ -107,7 +141,10 @@ def _by_cholesky(t: Array, ridge: Array, *columns: Array) -> Array:
     gram = t.conj().T @ t
 
     def d(product: Array, rows: Array, inside: Array, guess: Array) -> Array:
-        block = lax.dynamic_slice(gram, (rows[0], rows[0]), (len(rows),) * 2)
+        if consecutive:
+            block = lax.dynamic_slice(gram, (rows[0], rows[0]), (len(rows),) * 2)
+        else:
+            block = gram[jnp.ix_(rows, rows)]
         return by_cholesky(block, product[rows], inside, guess, ridge)
 
     batch = max(1, _IN_FLIGHT // rows.shape[1] ** 2)

@@ -30,9 +30,9 @@ class Banded(Method):
     """D has 2r − 1 entries a column, and minimises ‖Ψ*W(ΨΩD − I)‖_F one column at a time.
 
     In 1D they lie on 2r − 1 diagonals. In 2D and 3D they belong to the column's own sample and
-    its nearest neighbours, of which a cluster supplies only one. On a `Grid`, and on an `Interval`
-    of over about 2,000 samples, a column is fitted on the modes near its sample, so that set-up
-    takes time linear in the number of samples. On a `Grid` the window plays no part.
+    its nearest neighbours, of which a cluster supplies only one. On a `Grid`, and elsewhere beyond
+    about 2,000 samples, a column is fitted on the modes near its sample, so that set-up takes time
+    linear in the number of samples. On a `Grid` the window plays no part.
 
     `Banded(r, weighted=False, ridge=0.0)` is the method as published, which can blow up where
     samples cluster, and hardly improves with n. Given a `smoothness`, the whole band is instead
@@ -44,8 +44,8 @@ class Banded(Method):
             "graded" gives the jth column from zero r = ⌈n/|j|⌉, for up to about 2,000 samples
             of an `Interval`: about as many entries as r = log₂ n, placed where the signal is.
         weighted: Whether W holds the optimal density weights, so that clusters do not drown the
-            other samples. In 2D and 3D the misfit then also counts for less in the image's
-            corners. If not, W = I.
+            other samples. On a `Grid` of 2D or 3D the misfit then also counts for less in the
+            image's corners. If not, W = I.
         ridge: μ. Under each column's matrix A of k columns goes a block μ‖A‖_F/√k · I, which
             pulls D towards W if `weighted`, and otherwise towards zero.
         tolerance: The relative accuracy of the NUFFT, where one is used.
@@ -108,10 +108,10 @@ class Banded(Method):
             self._require_room(problem, operator, r)
             weights = density_weights(problem) if self.weighted else problem.inverse_variances
             return _Solver(operator, weights, self._by_columns(problem, operator, weights, r))
-        if problem.space.periodic:
+        if problem.space.periodic or problem.space.ndim > 1:
             raise ValueError(
-                "the jointly fitted band is for an Interval; on a Grid leave out smoothness, or "
-                "use Local or Frame"
+                "the jointly fitted band is for an Interval; on a Grid or a Box leave out "
+                "smoothness, or use Local or Frame"
             )
         modes = problem.space.modes(problem.space.shape)[0]
         if self.examples is not None and self.examples.shape[1] < modes:
@@ -129,13 +129,16 @@ class Banded(Method):
     def _by_columns(
         self, problem: Problem, operator: Operator, weights: Array, r: Any
     ) -> Compensation:
-        if isinstance(operator, Dense):
-            fit = partial(dense.band, problem, operator, weights, r)
-        elif problem.space.ndim == 1:
-            fit = partial(sparse.diagonals, problem, weights, r)
-        else:
+        if problem.space.ndim > 1:
             others = around(problem.freqs, problem.unflagged, 2 * r - 2, _CELL)
-            fit = partial(sparse.neighbourhoods, problem, weights, others)
+            if isinstance(operator, Dense):
+                fit = partial(dense.neighbourhoods, operator, weights, others)
+            else:
+                fit = partial(sparse.neighbourhoods, problem, weights, others)
+        elif isinstance(operator, Dense):
+            fit = partial(dense.band, problem, operator, weights, r)
+        else:
+            fit = partial(sparse.diagonals, problem, weights, r)
         by_lstsq, by_cholesky = (
             partial(fit, self.ridge, self.weighted, solver) for solver in ("lstsq", "cholesky")
         )
@@ -156,7 +159,7 @@ class Banded(Method):
     def _require_room(self, problem: Problem, operator: Operator, r: int | str) -> None:
         samples = len(problem.freqs)
         if isinstance(r, str):
-            if not isinstance(operator, Dense):
+            if not isinstance(operator, Dense) or problem.space.ndim > 1:
                 raise ValueError(
                     "a graded band is for an Interval of up to about 2,000 samples; give r a "
                     'number, or use Gridding("exact") or Frame'
@@ -164,7 +167,7 @@ class Banded(Method):
             return
         size = (2 * r - 1) * (48 * samples + 400 * r)
         memory.require(size, f"Banded with r={self.r} on {samples:,} samples", "lower r")
-        if not isinstance(operator, Dense):
+        if not isinstance(operator, Dense) or problem.space.ndim > 1:
             _require_time(int(self.r), 2 * r - 1, samples)
         elif r < samples:  # a full band has one matrix for all columns
             _require_time(int(self.r), min(2 * r - 1, samples), samples)

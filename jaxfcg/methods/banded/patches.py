@@ -9,6 +9,7 @@ samples, however those cluster. One transform of W gives the nodes' weights ρ. 
 over the patch, and beyond it in closed form, with ρ held at its level near the patch's edge.
 """
 
+import itertools
 import math
 from typing import NamedTuple, Self
 
@@ -19,6 +20,7 @@ from jaxtyping import Array, Bool, Float, Inexact
 
 from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.core.runtime import times
+from jaxfcg.fourier import psi_omega
 from jaxfcg.nufft.toeplitz import Lags
 from jaxfcg.nufft.transform import embed
 from jaxfcg.spaces import Problem
@@ -80,8 +82,8 @@ class Patches(Pytree):
     def of(cls, problem: Problem, weights: Float[Array, " M"], count: int, tapered: bool) -> Self:
         """Patches that hold `count` samples at the Nyquist rate, and a margin."""
         space, lattice = problem.space, problem.lattice
-        modes = math.ceil(count ** (1 / space.ndim) + 2 * _MARGINS[space.ndim - 1])
-        axes = tuple(_Axis(min(modes, n), n if space.periodic else None) for n in lattice)
+        width = math.ceil(count ** (1 / space.ndim) + 2 * _MARGINS[space.ndim - 1])
+        axes = tuple(_Axis(min(width, n), n if space.periodic else None) for n in lattice)
 
         lags = Lags.of(problem.freqs, lattice, problem.tolerance, residue=problem.residue)
         size = tuple(2 * n for n in lattice)
@@ -92,8 +94,9 @@ class Patches(Pytree):
 
         metric = None
         if not space.periodic:
-            l = jnp.arange(axes[0].modes, dtype=rho.dtype)
-            metric = problem.window.integrals(l, l, -1).conj()
+            modes = [np.arange(axis.modes) for axis in axes]
+            each = jnp.asarray(list(itertools.product(*modes)), rho.dtype)
+            metric = psi_omega.integrals(problem.window, each, modes, -1).conj()
         elif tapered:
             metric = jnp.asarray(_taper(axes), rho.dtype)
         return cls(rho, metric, axes, lattice)

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, Int
 
 from jaxfcg.core.runtime import map_in_chunks, take
 from jaxfcg.methods.banded.column import by_cholesky, by_lstsq
+from jaxfcg.methods.banded.dense import with_own
 from jaxfcg.methods.banded.patches import Patches
 from jaxfcg.methods.base import Compensation, ascending
 from jaxfcg.spaces import Problem
@@ -70,9 +71,7 @@ def neighbourhoods(
     solver: str,
 ) -> Compensation:
     """D in 2D and 3D, with entries for each sample and its `others`, where those are not −1."""
-    order = jnp.arange(len(others), dtype=np.int32)
-    found = jnp.concatenate([order[:, None], others], axis=1)
-    rows = jnp.where(found >= 0, found, order[:, None])
+    rows, found = with_own(others)
     patches = Patches.of(problem, weights, rows.shape[1], tapered=weighted)
 
     def column(parts: tuple[Array, Array]) -> Array:
@@ -82,7 +81,7 @@ def neighbourhoods(
         return _fitted(problem, weights, patches, index, exist, t, wave, 0, ridge, weighted, solver)
 
     most = _IN_FLIGHT // (rows.shape[1] * math.prod(2 * axis.modes for axis in patches.axes))
-    return Compensation(map_in_chunks(column, (rows, found >= 0), most), rows, order)
+    return Compensation(map_in_chunks(column, (rows, found), most), rows, rows[:, 0])
 
 
 def _fitted(

@@ -41,11 +41,12 @@ class Target(Pytree):
     """The mean of w(s) exp(−2πi ν·s) over the support, as a Chebyshev series for |ν| ≤ `reach`.
 
     Attributes:
-        coefficients: Along one axis for a box, where the transform is a product; else along all.
+        coefficients: For a box, where the transform is a product, a row for each axis. Else an
+            array with all the axes.
         even: Whether the series is in ν², as it is for a symmetric window.
     """
 
-    coefficients: Inexact[Array, "..."]
+    coefficients: list[Inexact[Array, " terms"]] | Inexact[Array, "..."]
     reach: float = static()
     even: bool = static()
 
@@ -59,14 +60,16 @@ class Target(Pytree):
         nu = jnp.asarray(reach * (np.sqrt((t + 1) / 2) if even else t), dtype)
         inverse = np.linalg.inv(np.polynomial.chebyshev.chebvander(t, terms - 1)).astype(dtype)
         if not _is_round(space):
-            values = window.integrals(nu, jnp.zeros(1, dtype), 1)[:, 0]
-            return cls(inverse.astype(values.dtype) @ values, reach, even)
+            factors = (window.along(axis) for axis in range(space.ndim))
+            rows = jnp.array([w.integrals(nu, jnp.zeros(1, dtype), 1)[:, 0] for w in factors])
+            return cls(list(rows @ inverse.T.astype(rows.dtype)), reach, even)
 
         points, weights = _ball_rule(space.ndim, 12 + math.ceil(turns), even)
         operands: list = [weights.astype(dtype), [0]]
         for axis, s in enumerate(points.astype(dtype), 1):
             waves = cis(-jnp.outer(nu, s))
-            waves = (waves.real if even else waves) * window(jnp.asarray(s) + 0.5)[None, :]
+            profile = window.along(axis - 1)(jnp.asarray(s) + 0.5)
+            waves = (waves.real if even else waves) * profile[None, :]
             operands += [inverse.astype(waves.dtype) @ waves, [axis, 0]]
         return cls(jnp.einsum(*operands, list(range(1, space.ndim + 1))), reach, even)
 
@@ -74,9 +77,9 @@ class Target(Pytree):
         """Its values, from ν's components."""
         c = self.coefficients
         ts = [2 * (v / self.reach) ** 2 - 1 if self.even else v / self.reach for v in nu]
-        bases = [chebyshev.polynomials(t, len(c)).astype(c.dtype) for t in ts]
-        if c.ndim == 1:
-            return math.prod(c @ basis for basis in bases)  # type: ignore[return-value]
+        bases = [chebyshev.polynomials(t, len(c[0])).astype(c[0].dtype) for t in ts]
+        if isinstance(c, list):
+            return math.prod(map(jnp.matmul, c, bases))  # type: ignore[return-value]
         total = jnp.tensordot(c, bases.pop(), 1)
         for basis in reversed(bases):
             total = jnp.sum(total * jnp.expand_dims(basis, range(total.ndim - 2)), axis=-2)
@@ -87,8 +90,11 @@ def mean_square(space: Space, window: Window, dtype: np.dtype) -> Array:
     """The mean of w² over the support."""
     ndim = space.ndim if _is_round(space) else 1
     points, weights = _ball_rule(ndim, 16, False)
-    squares = [window(jnp.asarray(s + 0.5, dtype)) ** 2 for s in points]
-    return jnp.sum(math.prod(squares) * weights.astype(dtype)) ** (space.ndim // ndim)
+    x = jnp.asarray(np.broadcast_to(points, (space.ndim, len(weights))) + 0.5, dtype)
+    squares = jnp.stack([window.along(axis)(row) ** 2 for axis, row in enumerate(x)])
+    if _is_round(space):
+        return squares.prod(axis=0) @ weights.astype(dtype)
+    return jnp.prod(squares @ weights.astype(dtype))
 
 
 def _ball_rule(ndim: int, order: int, even: bool) -> tuple[np.ndarray, np.ndarray]:
