@@ -102,6 +102,12 @@ class Inputs:
     frame_axis: Annotated[
         int | None, flag("AXIS", "An axis of the frequencies that runs over separate problems.")
     ] = None
+    cartesian: Annotated[
+        bool | None,
+        typer.Option(
+            "--cartesian", help="The array is Cartesian k-space, with zeros where unmeasured."
+        ),
+    ] = None
     source: Annotated[str | None, flag("NAME", "In UVFITS, the source's name or number.")] = None
     calibration: Annotated[
         bool | None,

@@ -37,6 +37,11 @@ _SETTINGS = {
     "bounds": ("bounds",),
     "sign": ("sign",),
 }
+_MAPPED = {  # the first that matches wins
+    "other": r"\b(?:mag|magn|magnitude|abs|mask|roi|im|img|images?|anat\w*|t 2\w*|r 2\w*)\b",
+    "field": r"field(?! ?of)|\b(?:d|delta)?[bf] 0\b|fmap|off ?res|\b(?:hz|df|freq\w*)\b",
+    "maps": r"maps|sens|\b(?:csm|mps|smap|coils?)\b|\bb 1\b",
+}
 APART = ("coil", "slice", "frame", "contrast", "repetition")
 """Rows that differ in one of these never belong to one image."""
 
@@ -67,6 +72,23 @@ def role(name: str) -> tuple[str | None, int]:
         if re.fullmatch(pattern, whole):
             return found, 2 if found == "freqs" else 0
     return None, 0
+
+
+def is_kspace(name: str) -> bool:
+    """Whether a name says that its array is in the Fourier domain."""
+    return bool(re.search(r"ksp|kdat", key(name)))
+
+
+def is_image(name: str) -> bool:
+    """Whether a name says that its array lies on pixels, or else is a sampling mask."""
+    pattern = r"im(?:g|age)?s?|recon?\w*|rss|s?maps?|mps|sens\w*|csm|masks?|pattern|psf"
+    return not is_kspace(name) and any(re.fullmatch(pattern, word) for word in words(name))
+
+
+def mapped(name: str) -> str | None:
+    """What an array on pixels holds, by its name: "field", "maps", or something "other"."""
+    spelled = " ".join(words(name.rpartition(".")[2]))
+    return next((kind for kind, pattern in _MAPPED.items() if re.search(pattern, spelled)), None)
 
 
 def owner(name: str) -> str:

@@ -9,25 +9,26 @@ from typing import Any
 import numpy as np
 
 from jaxfcg.core import checks
-from jaxfcg.io.formats import nifti, table, text, uvfits
+from jaxfcg.io.formats import foreign, nifti, table, text, uvfits
 from jaxfcg.io.guards import FileError, plain
 from jaxfcg.io.interpret import (
     acquisitions,
     apertures,
     field_maps,
     parts,
+    placing,
     readouts,
     resolving,
     selection,
     tables,
     visibilities,
 )
-from jaxfcg.io.records import Acquisitions, Image, Measurement, Named, Options, Samples
+from jaxfcg.io.records import Acquisitions, Measurement, Named, Options, Samples
 from jaxfcg.io.targets import PathLike
 
 Contents = list[Named] | Measurement
 
-_CHOOSING = ("freqs", "data", "columns", "coil_axis", "coordinate_axis", "frame_axis")
+_CHOOSING = ("freqs", "data", "columns", "coil_axis", "coordinate_axis", "frame_axis", "cartesian")
 
 
 def read(*paths: PathLike, **options: Any) -> Samples:
@@ -57,6 +58,7 @@ def read(*paths: PathLike, **options: Any) -> Samples:
         coil_axis: The axis of the data that runs over coils.
         coordinate_axis: The axis of the frequencies that runs over kx, ky and kz.
         frame_axis: An axis of the frequencies that runs over separate problems.
+        cartesian: Whether a lone array is Cartesian k-space, with zeros where it was not measured.
         source: The name or number of the source to read, in a UVFITS file with several.
         calibration: Whether an ISMRMRD file's calibration lines count as data, for `Coils`.
         weighting: "natural", "uniform" or "briggs:0.5", which the result's `weights` then hold.
@@ -110,26 +112,30 @@ def read_samples(paths: Iterable[PathLike], options: Options, need_data: bool = 
         samples = field_maps.attached(samples, field_maps.estimated(samples))
     elif isinstance(options.field, str | os.PathLike):
         files.append(locate(options.field))
-        samples = field_maps.attached(samples, read_map(options.field, "field", samples))
+        said = list(samples.notes)
+        field = _read_map(options.field, "field", samples, said)
+        samples = field_maps.attached(dataclasses.replace(samples, notes=tuple(said)), field)
     elif options.field is not None:
         samples = field_maps.attached(samples, np.asarray(checks.numbers("field", options.field)))
     return dataclasses.replace(samples, files=every_part(files))
 
 
 def read_map(path: PathLike, name: str, like: Samples) -> np.ndarray:
-    """A file's array on the pixels of an image: the one with this name, or else its largest."""
+    """A file's "field" or "maps", on the pixels of an image."""
+    return _read_map(path, name, like, [])
+
+
+def _read_map(path: PathLike, name: str, like: Samples, notes: list[str]) -> np.ndarray:
     found = locate(path)
     reader = table.find(found, "read").read
     contents = reader(found, Options(), []) if reader else None
-    arrays = contents if isinstance(contents, list) else []
-    named = [a for a in arrays if name in a.name.lower()] or arrays
-    if not named:
-        raise FileError(f"{path} holds no array of {name}; give a .npy, .nii, .mat or .cfl file")
-    values = max(named, key=lambda a: a.values.size).values
-    if reader is not nifti.read:
-        return values
-    image = Image(values, like.space, (), like.unit, like.thickness, pose=like.pose)
-    return nifti.turned(found, values, image)
+    try:
+        array = selection.pixel_map(contents if isinstance(contents, list) else [], name, notes)
+        if reader is not nifti.read:
+            return array.values
+        return placing.on_scan(array.values, nifti.placement(found), like, notes)
+    except FileError as error:
+        raise FileError(f"{path}: {error}") from None
 
 
 def every_part(files: Iterable[Path]) -> tuple[Path, ...]:
@@ -142,8 +148,7 @@ def locate(path: PathLike) -> Path:
     found = Path(path)
     if not found.is_file() and Path(f"{found}.cfl").is_file():
         found = Path(f"{found}.cfl")
-    if found.is_dir():
-        raise IsADirectoryError(f"{path} is a folder; name the files in it")
+    foreign.check_folder(found)
     if not found.exists():
         raise FileNotFoundError(f"{path} does not exist; check the name and the folder")
     companions = every_part([found])
@@ -192,8 +197,8 @@ def measure(
 ) -> Measurement:
     """The one measurement that these files' contents make up."""
     if item := next((item for item in contents if isinstance(item, Measurement)), None):
-        if len(contents) > 1:
-            raise FileError("an ISMRMRD or UVFITS file is a whole measurement; give it alone")
+        if others := [a for held in contents if held is not item for a in arrays_in(held)]:
+            item = selection.timed(item, others, notes)
         unweighted = (options.weights or "none").lower() == "none"
         for name in (*_CHOOSING, *(() if unweighted else ("weights",))):
             if getattr(options, name) is not None:

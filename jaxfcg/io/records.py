@@ -47,6 +47,7 @@ class Options:
     dwell: Any = None
     delays: str | None = None
     spokes_per_frame: int | None = None
+    cartesian: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -130,6 +131,8 @@ class Acquisitions:
         head: ISMRMRD's header of each, beside its flat trajectory in `paths` and data in `values`.
         centres: The steps at k = 0 along y and z, where they are stated.
         noise: The samples of the noise scans, of shape (coils, samples).
+        spacing: From one echo of a train to the next, in seconds, if the header says.
+        reference: Lines that were taken apart from the scan, to calibrate the coils.
     """
 
     head: np.ndarray
@@ -141,6 +144,18 @@ class Acquisitions:
     centres: list[int | None]
     cartesian: bool
     noise: np.ndarray | None = None
+    spacing: float | None = None
+    reference: "Acquisitions | None" = None
+
+    def taken(self, index: np.ndarray) -> "Acquisitions":
+        """These of the readouts."""
+        return replace(
+            self,
+            head=self.head[index],
+            paths=self.paths[index],
+            values=self.values[index],
+            reversed=self.reversed[index],
+        )
 
 
 @dataclass
@@ -174,6 +189,8 @@ class Measurement:
     real: bool = False
     covariance: np.ndarray | None = None
     times: np.ndarray | None = None
+    reference: "Measurement | None" = None
+    scanner: bool = False
 
     def unit(self, options: Options) -> Frequency:
         """The unit of `freqs`."""
@@ -207,6 +224,11 @@ class Samples:
         times: Each sample's, in seconds and laid out as `weights`, if the file or `dwell` tells.
         field: In Hz, on the pixels of `space` or `domain`, after the `separate` axes.
         series: Whether the first of the samples' axes runs over frames to be solved together.
+        reference: Lines that were taken apart from the scan, perhaps with another contrast: they
+            give the coils' maps, and are no part of the data. They are on the same space, with
+            one set of frequencies, and have the same batch axes or else only "coil".
+        scanner: Whether the samples come from a scanner's own file, which by default has its
+            coils combined and its delays corrected.
     """
 
     freqs: np.ndarray = dataclasses.field(repr=False)
@@ -229,6 +251,8 @@ class Samples:
     times: np.ndarray | None = dataclasses.field(default=None, repr=False)
     field: np.ndarray | None = dataclasses.field(default=None, repr=False)
     series: bool = False
+    reference: "Samples | None" = dataclasses.field(default=None, repr=False)
+    scanner: bool = False
 
     def frames(self) -> list["Samples"]:
         """One `Samples` for each set of frequencies, in row-major order."""
@@ -242,9 +266,29 @@ class Samples:
                 field=None if self.field is None else self.field[index],
                 axes=self.axes[self.separate :],
                 separate=0,
+                reference=self._reference_at(index),
             )
             for index in np.ndindex(self.data.shape[: self.separate])
         ]
+
+    def referred_to(self, reference: "Samples | None") -> "Samples":
+        """With this reference, whose batch axes are some of these, spread over all of them."""
+        if reference is not None and set(reference.axes) - {"coil"}:
+            order = [reference.axes.index(name) for name in self.axes if name in reference.axes]
+            data = np.moveaxis(reference.data, order, range(len(order)))
+            missing = [axis for axis, name in enumerate(self.axes) if name not in reference.axes]
+            shape = self.data.shape[: len(self.axes)] + data.shape[len(order) :]
+            data = np.broadcast_to(np.expand_dims(data, missing), shape)
+            reference = replace(reference, data=data, axes=self.axes)
+        return replace(self, reference=reference)
+
+    def _reference_at(self, index: tuple[int, ...]) -> "Samples | None":
+        if self.reference is None:
+            return None
+        chosen = dict(zip(self.axes, index, strict=False))
+        where: Any = tuple(chosen.get(name, slice(None)) for name in self.reference.axes)
+        axes = tuple(name for name in self.reference.axes if name not in chosen)
+        return replace(self.reference, data=self.reference.data[where], axes=axes)
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,17 @@ def run(line):
     return main(line.split())
 
 
-def scan(lines, shape=(16, 16, 1), fov=(200, 200, 5), *, recon=None, limits="", group="dataset"):
+def scan(
+    lines,
+    shape=(16, 16, 1),
+    fov=(200, 200, 5),
+    *,
+    recon=None,
+    limits="",
+    group="dataset",
+    mode=None,
+    more="",
+):
     """Write a.h5 from (trajectory or None, data, fields of the header) for each readout."""
     ismrmrd = pytest.importorskip("ismrmrd")
 
@@ -37,12 +47,16 @@ def scan(lines, shape=(16, 16, 1), fov=(200, 200, 5), *, recon=None, limits="", 
         xyz = "<x>{}</x><y>{}</y><z>{}</z>".format
         return f"<matrixSize>{xyz(*shape)}</matrixSize><fieldOfView_mm>{xyz(*fov)}</fieldOfView_mm>"
 
+    parallel = f"""<parallelImaging><accelerationFactor>
+    <kspace_encoding_step_1>2</kspace_encoding_step_1>
+    <kspace_encoding_step_2>1</kspace_encoding_step_2></accelerationFactor>
+    <calibrationMode>{mode}</calibrationMode></parallelImaging>"""
     header = f"""<ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD"><experimentalConditions>
     <H1resonanceFrequency_Hz>1</H1resonanceFrequency_Hz></experimentalConditions><encoding>
     <encodedSpace>{box(shape, fov)}</encodedSpace>
     <reconSpace>{box(*recon or (shape, fov))}</reconSpace><encodingLimits>{limits}</encodingLimits>
     <trajectory>{"cartesian" if lines[0][0] is None else "radial"}</trajectory>
-    </encoding></ismrmrdHeader>"""
+    {parallel if mode else ""}</encoding>{more}</ismrmrdHeader>"""
     with closing(ismrmrd.Dataset("a.h5", group)) as file:
         file.write_xml_header(header)
         for k, y, fields in lines:

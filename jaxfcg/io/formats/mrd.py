@@ -5,6 +5,7 @@ since its own reader visits the file three times for each.
 """
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -50,12 +51,30 @@ def read(path: Path, options: Options, notes: list[str]) -> list[Named] | Acquis
             scan = found[name]
             blocks = [scan[start : start + _BLOCK] for start in range(0, len(scan), _BLOCK)]
             everything = np.concatenate(blocks or [scan[:]])
-            calibration = bool(options.calibration) and _calibrates_within(header)
-            records = _imaging(everything, ismrmrd, calibration, notes)
-            encoding = header.encoding[records["head"]["encoding_space_ref"][0]]
-            noisy = _is_set(everything["head"]["flags"], ismrmrd.ACQ_IS_NOISE_MEASUREMENT)
-            noise = _noise(everything[noisy], int(records["head"]["active_channels"][0]))
-            return _acquisitions(records, encoding, ismrmrd.ACQ_IS_REVERSE, noise)
+            return _scan(everything, header, ismrmrd, bool(options.calibration), notes)
+
+
+def _scan(
+    everything: np.ndarray, header: Any, ismrmrd: Any, calibration: bool, notes: list[str]
+) -> Acquisitions:
+    """The imaging acquisitions, with the noise scans and any separate reference lines."""
+
+    def flagged(name: str) -> np.ndarray:
+        return _is_set(everything["head"]["flags"], getattr(ismrmrd, f"ACQ_IS_{name}"))
+
+    apart = np.zeros(len(everything), bool)
+    if not _calibrates_within(header):
+        apart = flagged("PARALLEL_CALIBRATION") & ~flagged("PARALLEL_CALIBRATION_AND_IMAGING")
+        for name in _SKIPPED.keys() - {"PARALLEL_CALIBRATION"}:
+            apart &= ~flagged(name)
+    records = _imaging(everything[~apart], ismrmrd, calibration, notes)
+    coils = int(records["head"]["active_channels"][0])
+    lines = everything[apart]
+    return replace(
+        _acquisitions(records, header, ismrmrd.ACQ_IS_REVERSE),
+        noise=_noise(everything[flagged("NOISE_MEASUREMENT")], coils),
+        reference=_acquisitions(lines, header, ismrmrd.ACQ_IS_REVERSE) if len(lines) else None,
+    )
 
 
 def _calibrates_within(header: Any) -> bool:
@@ -65,13 +84,14 @@ def _calibrates_within(header: Any) -> bool:
 
 
 def _noise(records: np.ndarray, coils: int) -> np.ndarray | None:
-    """The samples of those noise scans that have every coil."""
-    scans = [
-        values.view(np.complex64).reshape(coils, -1)
-        for head, values in zip(records["head"], records["data"], strict=True)
-        if head["active_channels"] == coils
-        and len(values) == 2 * coils * int(head["number_of_samples"]) > 0
-    ]
+    """The samples of those noise scans that have every coil, less the discarded ones."""
+    scans = []
+    for head, values in zip(records["head"], records["data"], strict=True):
+        count = int(head["number_of_samples"])
+        kept = slice(int(head["discard_pre"]), max(count - int(head["discard_post"]), 0))
+        whole = head["active_channels"] == coils and len(values) == 2 * coils * count
+        if whole and kept.start < kept.stop:
+            scans.append(values.view(np.complex64).reshape(coils, -1)[:, kept])
     return np.concatenate(scans, axis=1) if scans else None
 
 
@@ -113,10 +133,11 @@ def _imaging(records: np.ndarray, ismrmrd: Any, calibration: bool, notes: list[s
     return records[kept]
 
 
-def _acquisitions(
-    records: np.ndarray, encoding: Any, reverse: int, noise: np.ndarray | None
-) -> Acquisitions:
-    head, kind = records["head"], encoding.trajectory.value
+def _acquisitions(records: np.ndarray, header: Any, reverse: int) -> Acquisitions:
+    head = records["head"]
+    encoding = header.encoding[head["encoding_space_ref"][0]]
+    kind = encoding.trajectory.value
+    spacings = getattr(header.sequenceParameters, "echo_spacing", None)
     if len(set(head["active_channels"])) > 1 or len(set(head["trajectory_dimensions"])) > 1:
         raise FileError("mixes acquisitions with different coils or trajectory axes; split it")
     coils, columns = int(head["active_channels"][0]), int(head["trajectory_dimensions"][0])
@@ -139,7 +160,7 @@ def _acquisitions(
         _box(encoding.reconSpace),
         [None if limit is None else limit.center for limit in limits],
         kind in ("cartesian", "epi"),
-        noise,
+        spacing=1e-3 * spacings[0] if spacings else None,
     )
 
 

@@ -11,7 +11,6 @@ from jaxfcg.io.guards import check_size, parsing, require
 from jaxfcg.io.records import Image, Named, Options
 
 _LONGEST = 32767  # points along an axis of NIfTI-1
-_SCANNER = 1  # the code of an affine that leads to the scanner's own coordinates
 _TO_RAS = np.diag([-1.0, -1, 1, 1])
 
 
@@ -27,15 +26,14 @@ def read(path: Path, options: Options, notes: list[str]) -> list[Named]:
         return [Named(path.name.partition(".")[0], np.asarray(volume.dataobj), order="F")]
 
 
-def turned(path: Path, values: np.ndarray, like: Image) -> np.ndarray:
-    """The file's values, flipped and transposed to lie as `like` does, if both have a pose."""
-    nibabel, metres = check(3), units.in_base(like.unit, "m")
-    volume, turns = nibabel.load(path), nibabel.orientations
-    codes = volume.header["sform_code"], volume.header["qform_code"]
-    if like.pose is None or not metres or _SCANNER not in codes:
-        return values
-    sides = (turns.io_orientation(affine) for affine in (volume.affine, _affine(like, metres)))
-    return turns.apply_orientation(np.atleast_3d(values), turns.ornt_transform(*sides))
+def placement(path: Path) -> np.ndarray | None:
+    """The affine from the file's indices to millimetres, unless it has none or only the default."""
+    volume = check(3).load(path)
+    unset = not (volume.header["sform_code"] or volume.header["qform_code"])
+    if unset or np.array_equal(volume.affine, np.eye(4)):
+        return None
+    size = {"meter": 1e3, "micron": 1e-3}.get(volume.header.get_xyzt_units()[0], 1.0)
+    return np.diag([size, size, size, 1]) @ volume.affine
 
 
 def write(path: Path, image: Image) -> None:
@@ -52,7 +50,8 @@ def write(path: Path, image: Image) -> None:
         values = np.expand_dims(values, tuple(range(len(spatial), 3)))
 
     metres = units.in_base(image.unit, "m")
-    affine, code = _affine(image, metres), "scanner" if image.pose and metres else "unknown"
+    affine = affine_of(image)
+    code = "scanner" if image.pose and metres else "unknown"
     kind = nibabel.Nifti1Image if max(values.shape) <= _LONGEST else nibabel.Nifti2Image
     volume = kind(values, None)
     volume.header.set_qform(affine, code)
@@ -61,9 +60,12 @@ def write(path: Path, image: Image) -> None:
     volume.to_filename(path)
 
 
-def _affine(image: Image, metres: float | None) -> np.ndarray:
+def affine_of(image: Image) -> np.ndarray:
     """From indices to millimetres: to the right, front and head if there is a pose."""
-    ndim, scale, pose = image.space.ndim, 1000 * metres if metres else 1.0, image.pose
+    metres = units.in_base(image.unit, "m")
+    scale = 1000 * metres if metres else 1.0
+    ndim = image.space.ndim
+    pose = image.pose
     affine = np.eye(4)
     affine[range(ndim), range(ndim)] = scale * image.step
     affine[:ndim, 3] = scale * image.origin

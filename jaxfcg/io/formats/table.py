@@ -4,9 +4,24 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from jaxfcg.io.formats import bart, fits, gif, matlab, mrd, nifti, npy, png, text, uvfits, xlsx
+from jaxfcg.io.formats import (
+    bart,
+    fits,
+    foreign,
+    gif,
+    matlab,
+    mrd,
+    nifti,
+    npy,
+    png,
+    text,
+    uvfits,
+    xlsx,
+)
 from jaxfcg.io.records import Acquisitions, Image, Named, Options
 from jaxfcg.io.targets import PathLike
+
+_START = 256  # bytes that tell a format
 
 Contents = list[Named] | text.Sheets | Acquisitions | uvfits.Visibilities
 
@@ -21,6 +36,7 @@ class Format:
         check: Raises before any work is done if an image with this many axes cannot be written.
         parts: Every file that a path stands for.
         real: Whether the format is for viewing, and holds real numbers only.
+        knows: Whether a file that starts so is of this format, whatever its suffix.
     """
 
     suffixes: tuple[str, ...]
@@ -29,6 +45,7 @@ class Format:
     check: Callable[[int], object] = lambda ndim: None
     parts: Callable[[Path], tuple[Path, ...]] = lambda path: (path,)
     real: bool = False
+    knows: Callable[[bytes], bool] = lambda start: False
 
 
 FORMATS = (
@@ -41,8 +58,10 @@ FORMATS = (
     Format((".xlsx", ".xlsm"), xlsx.read),
     Format((".cfl", ".hdr"), bart.read, bart.write, parts=bart.parts),
     Format((".h5", ".hdf5", ".mrd", ".ismrmrd"), mrd.read),
-    Format((".uvfits", ".uvf"), uvfits.read),
-    Format((".fits", ".fit"), uvfits.read, fits.write, fits.check, real=True),
+    Format(
+        (".uvfits", ".uvf"), foreign.read_fits, knows=lambda start: start.startswith(b"SIMPLE  =")
+    ),
+    Format((".fits", ".fit"), foreign.read_fits, fits.write, fits.check, real=True),
     Format((".nii", ".nii.gz"), nifti.read, nifti.write, nifti.check, real=True),
     Format((".png",), write=png.write, real=True),
     Format((".gif",), write=gif.write, check=gif.check, real=True),
@@ -52,6 +71,11 @@ FORMATS = (
 def find(path: PathLike, action: str) -> Format:
     """The format that can `action` ("read" or "write") this path."""
     able = [f for f in FORMATS if getattr(f, action)]
+    if action == "read" and Path(path).is_file():
+        with open(path, "rb") as file:
+            start = file.read(_START)
+        if known := [candidate for candidate in able if candidate.knows(start)]:
+            return known[0]
     for candidate in able:
         if Path(path).name.lower().endswith(candidate.suffixes):
             return candidate

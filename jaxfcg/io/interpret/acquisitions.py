@@ -1,11 +1,13 @@
 """From a scanner's acquisitions to one measurement: frames, coils, k-space and the pose."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from jaxfcg.io.guards import FileError, check_size
-from jaxfcg.io.interpret import conventions
+from jaxfcg.io.interpret import conventions, echoes
 from jaxfcg.io.records import Acquisitions, Box, Measurement, Options, Pose
 from jaxfcg.spaces import band
 
@@ -14,6 +16,31 @@ _APART = ("repetition", "set", "phase", "contrast", "slice")
 
 def measurement(scan: Acquisitions, options: Options, notes: list[str]) -> Measurement:
     """Lay the acquisitions out as arrays, with frequencies in cycles per metre."""
+    found = _laid_out(scan, options, notes)
+    if scan.reference is not None:
+        found.reference = _reference(scan.reference, found, options, notes)
+    return found
+
+
+def _reference(
+    lines: Acquisitions, scan: Measurement, options: Options, notes: list[str]
+) -> Measurement | None:
+    """The reference lines for each of the scan's slices, if they have its coils and its axes."""
+    steps = [lines.head["idx"][f"kspace_encode_step_{i}"] for i in (1, 2)]
+    found = _laid_out(lines.taken(np.lexsort(steps)), options, [])
+    wanted = dict(zip(scan.axes, scan.data.shape, strict=False))
+    own = dict(zip(found.axes, found.data.shape, strict=False))
+    alike = all(own.get(name) == wanted.get(name) for name in ("slice", "coil"))
+    if found.separate or not alike or found.freqs.shape[-1] != scan.freqs.shape[-1]:
+        notes.append("reference lines: not used, since their slices or coils are not the scan's")
+        return None
+    shared = tuple(name for name in found.axes if own[name] == wanted.get(name))
+    first: Any = tuple(slice(None) if name in shared else 0 for name in found.axes)
+    notes.append(f"reference lines: {len(lines.head):,}, for the coils' maps alone")
+    return replace(found, data=found.data[first], axes=shared, times=None)
+
+
+def _laid_out(scan: Acquisitions, options: Options, notes: list[str]) -> Measurement:
     head, paths = scan.head, scan.paths
     coils, columns = int(head["active_channels"][0]), int(head["trajectory_dimensions"][0])
     stored = head["number_of_samples"].astype(int)
@@ -27,7 +54,9 @@ def measurement(scan: Acquisitions, options: Options, notes: list[str]) -> Measu
     given = 3 if is_kz else min(columns, 2)
     encoded, target = scan.encoded, scan.target
     if ndim == 3 and encoded.shape[2] <= 1:
-        encoded, target = _deepened(encoded, target, None if is_kz else np.ptp(steps[:, 1]) + 1)
+        planes = third if is_kz else np.ptp(steps[:, 1]) + 1
+        depth = conventions.planes(planes, target, options)
+        encoded, target = (_deepened(box, *depth) for box in (encoded, target))
     if not all(np.all(v[:ndim] > 0) for box in (encoded, target) for v in box):
         raise FileError("has a matrix size or field of view of zero; mend its XML header")
 
@@ -47,10 +76,12 @@ def measurement(scan: Acquisitions, options: Options, notes: list[str]) -> Measu
     data = np.zeros((len(totals), coils, totals.max()), np.complex64)
     times, dwells = np.zeros(freqs.shape[:-1]), 1e-6 * head["sample_time_us"].astype(float)
     filled = np.zeros(len(totals), int)
+    places = []
     for i, (values, path) in enumerate(zip(scan.values, paths, strict=True)):
         part = slice(starts[i], stops[i])
         place = slice(filled[frame[i]], filled[frame[i]] + lengths[i])
         filled[frame[i]] = place.stop
+        places.append((frame[i], place))
         data[frame[i], :, place] = values.view(np.complex64).reshape(coils, -1)[:, part]
         times[frame[i], place] = dwells[i] * np.arange(starts[i], stops[i])
         k = freqs[frame[i], place]
@@ -67,6 +98,9 @@ def measurement(scan: Acquisitions, options: Options, notes: list[str]) -> Measu
         if not scan.cartesian and np.isclose(*target.fov[:2]):
             extent[1] = extent[0]  # a readout that turns is oversampled in every direction
     freqs = freqs[..., :ndim] * scale[:ndim]
+    ends = np.array([freqs[where][[0, -1]] for where in places])
+    for where, start in zip(places, _run_on(scan, frame, ends, notes), strict=True):
+        times[where] += start
 
     uniform = len(set(lengths)) == 1 and len(set(totals)) == 1
     samples = (totals[0] // lengths[0], lengths[0]) if uniform else (totals.max(),)
@@ -74,8 +108,7 @@ def measurement(scan: Acquisitions, options: Options, notes: list[str]) -> Measu
     shared = not padded and all(np.array_equal(k, freqs[0]) for k in freqs[1:])
     weights = np.arange(totals.max()) < totals[:, None] if padded else None
     noise = None if scan.noise is None else scan.noise.astype(complex)
-    # An echo train's time runs on from readout to readout, at a pace that the headers do not hold.
-    timed = np.all(dwells > 0) and not scan.reversed.any()
+    timed = np.all(dwells > 0)
     timed &= not shared or bool(np.all(times == times[:1]))
     times = times[0].reshape(samples) if shared else times.reshape(*frames, *samples)
     stacked = ndim == 2 and "slice" in axes
@@ -98,16 +131,23 @@ def measurement(scan: Acquisitions, options: Options, notes: list[str]) -> Measu
     )
 
 
-def _deepened(encoded: Box, target: Box, partitions: int | None) -> tuple[Box, Box]:
-    """The two boxes of a volume whose header gives no depth for the encoded one."""
-    if target.shape[2] > 1:
-        size, fov = target.shape[2], target.fov[2]
-    else:
-        size, fov = (partitions, target.fov[2]) if partitions else (target.shape[0], target.fov[0])
-    first, second = (
-        Box(np.r_[b.shape[:2], size], np.r_[b.fov[:2], fov]) for b in (encoded, target)
-    )
-    return first, second
+def _deepened(box: Box, planes: int, fov: float) -> Box:
+    return Box(np.r_[box.shape[:2], planes], np.r_[box.fov[:2], fov])
+
+
+def _run_on(
+    scan: Acquisitions, frame: np.ndarray, ends: np.ndarray, notes: list[str]
+) -> np.ndarray:
+    """When each readout starts in its echo train, from the frequencies at its two ends."""
+    number = np.zeros(len(frame), int)
+    for each in np.unique(frame):
+        own = frame == each
+        number[own] = echoes.numbers(ends[own, 0], ends[own, 1])
+    duration = 1e-6 * float(scan.head["sample_time_us"][0]) * int(scan.head["number_of_samples"][0])
+    spacing = scan.spacing or duration
+    if number.any() and duration:
+        notes.append(echoes.describe(spacing, bool(scan.spacing)))
+    return spacing * number
 
 
 def _slices(head: np.ndarray, notes: list[str]) -> tuple[np.ndarray, Pose | None]:

@@ -74,6 +74,28 @@ def depth(
     return ndim, is_kz
 
 
+def planes(kz: np.ndarray | int, target: Box, options: Options) -> tuple[int, float]:
+    """The planes that a volume under a flat header encodes, and their depth in metres.
+
+    `kz` is its trajectory's third column, or else the number of its partitions.
+    """
+    if target.shape[2] > 1:
+        return target.shape[2], target.fov[2]
+    if not isinstance(kz, np.ndarray):
+        return kz, target.fov[2]
+    depth = target.fov[0]
+    if options.fov is not None and len((fov := lengths("--fov", options.fov))[0]) == 3:
+        depth = fov[0][2] * (units.in_base(fov[1], "m") or 1)
+    heights = np.unique(kz)
+    steps = np.diff(heights)
+    counts = steps / steps.min()
+    if len(heights) ** 2 < len(kz) and np.allclose(counts, counts.round(), rtol=0, atol=0.01):
+        return round(max(-2 * heights[0], 2 * heights[-1] + steps.min()) / steps.min()), depth
+    if options.shape is not None and len(shape := sizes(options.shape)) == 3:
+        return round(shape[2] * target.shape[0] / shape[0]), depth
+    return target.shape[0], depth
+
+
 def centre(
     steps: np.ndarray, stated: int | None, size: int, energy: np.ndarray, notes: list[str]
 ) -> int:

@@ -86,4 +86,6 @@ def _slices_apart(samples: Samples) -> Samples:
         return np.broadcast_to(np.expand_dims(values, tuple(places)), shape)
 
     axes = tuple(samples.axes[a] for a in order)
-    return replace(series.each_sample(samples, copied), data=data, axes=axes, separate=places.stop)
+    samples = series.each_sample(samples, copied)
+    samples = replace(samples, data=data, axes=axes, separate=places.stop)
+    return samples.referred_to(samples.reference)

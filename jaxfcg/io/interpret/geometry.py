@@ -6,12 +6,15 @@ import numpy as np
 
 from jaxfcg.io import units
 from jaxfcg.io.guards import FileError
+from jaxfcg.io.interpret import readouts
 from jaxfcg.io.interpret.values import by_axis, first, lengths, sizes, spell
 from jaxfcg.io.records import Measurement, Options
 from jaxfcg.spaces import Grid, Interval, band
 
 _MOST_PIXELS_A_SAMPLE = 300  # beyond this, a shape inferred from the frequencies is a misreading
 _WIDEST = 4  # a domain of more fields of view than this costs too much for the pixels that are kept
+_EMPTY = 0.02  # of the power: an object that fills the field has tenths in its outer half
+_BY_READOUT = " (one for each sample of a readout; --shape overrides)"
 
 Placed = tuple[Grid | Interval, Any, str | None]
 """A space, the factors that bring frequencies to cycles per its unit, and that unit's name."""
@@ -94,8 +97,15 @@ def _grid(found: Measurement, options: Options, notes: list[str]) -> Placed:
         if not np.all(values > 0):
             raise FileError(f"{name} must be positive, got {spell(values)}; give it as --fov 0.25")
         fov = np.array(by_axis(name, tuple(values), ndim))
+    elif pixels := _per_pixel(found, given, shape):
+        shape_source = shape_source if shape else _BY_READOUT
+        shape, fov = pixels
+        fov_source = " (since the frequencies span one cycle a pixel; --fov overrides)"
     elif given.named is None:
         fov = np.ones(ndim)
+    if shape is None and given.per == "pixel" and (side := _readout_pixels(found, given.cycles)):
+        shape = (side,) * ndim
+        shape_source = _BY_READOUT
 
     scale, unit = units.conversion(given, unit, shape, fov)
     low, high = (corner * scale for corner in box(found.freqs, found.weights))
@@ -135,11 +145,51 @@ def _grid(found: Measurement, options: Options, notes: list[str]) -> Placed:
     )
     fill = "" if inferred else f" reach {np.max(2 * reach * fov / shape):.0%} of the grid's band"
     notes.append(f"frequencies in {units.describe(given, unit)}{fill} (--units overrides)")
+    if options.shape is options.fov is found.shape is found.fov is None:
+        _hint_oversampling(found, given, shape, fov, notes)
     if unit and found.length and (size := units.ratio(unit, found.length)):
         # Values are per unit of volume, so a file that has a unit keeps it, however --fov is put.
         fov, centre, unit = fov * size, centre * size, found.length
         carrier, scale = carrier / size, scale / size
     return Grid(shape, fov=fov, centre=centre, carrier=carrier), scale, unit
+
+
+def _per_pixel(
+    found: Measurement, given: units.Frequency, shape: tuple[int, ...] | None
+) -> tuple[tuple[int, ...], np.ndarray] | None:
+    """The shape and field of view for frequencies of no stated unit that span ±0.5 or ±π."""
+    ndim = found.freqs.shape[-1]
+    if given != units.Frequency() or ndim == 1 or found.sky:
+        return None
+    reach = np.abs(box(found.freqs, found.weights)).max()
+    for span in (1, 2 * np.pi):
+        if 0.95 < 2 * reach / span < 1.01:
+            shape = shape or (_readout_pixels(found, 1 / span),) * ndim
+            # Taken for cycles per field of view, they must fill no more than a sliver of the band.
+            return (shape, np.divide(shape, span)) if min(shape) > 8 * span else None
+    return None
+
+
+def _readout_pixels(found: Measurement, cycles: float) -> int:
+    """The pixels that spokes encode, whose unit is so many cycles per pixel; 0 for other paths."""
+    spokes = readouts.spokes(found)
+    return 2 * int(0.5 / (cycles * spokes[1]) + 0.75) if spokes else 0
+
+
+def _hint_oversampling(
+    found: Measurement, given: units.Frequency, shape: Any, fov: np.ndarray, notes: list[str]
+) -> None:
+    """Scanners sample each readout twice as finely as the field of view needs."""
+    spokes = None if found.sky or len(set(shape)) > 1 else readouts.spokes(found)
+    if spokes is None or not np.isclose(spokes[1] * given.cycles * fov[0], 1, rtol=0.05):
+        return
+    if readouts.outer_share(found, spokes[0]) < _EMPTY:
+        unit = " --units cycles" if given.per == "fov" else ""
+        notes.append(
+            "hint: the object lies in the middle half of this field of view, as when the readout "
+            f"is oversampled twice; --shape {shape[0] // 2} --fov {fov[0] / 2:g}{unit} solves for "
+            "that alone"
+        )
 
 
 def _check_strays(found: Measurement, scale: Any) -> None:

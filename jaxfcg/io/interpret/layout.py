@@ -45,7 +45,7 @@ def patterns(array: Named, options: Options) -> list[list[Pattern]]:
     values = array.values
     names = list(array.axes or [""] * values.ndim)
     if options.frame_axis is not None:
-        names[_axis("--frame-axis", options.frame_axis, array)] = "frame"
+        names[checked_axis("--frame-axis", options.frame_axis, array)] = "frame"
 
     def reading(freqs: np.ndarray, axis: int | None, description: str) -> Pattern:
         rest = [name for i, name in enumerate(names) if i != axis]
@@ -67,7 +67,7 @@ def patterns(array: Named, options: Options) -> list[list[Pattern]]:
             return [[reading(pairs, None, ", complex, read as kx + i ky")]]
         values = values.real
     if options.coordinate_axis is not None:
-        axis = _axis("--coordinate-axis", options.coordinate_axis, array)
+        axis = checked_axis("--coordinate-axis", options.coordinate_axis, array)
         if values.shape[axis] > 3:
             raise FileError(f"--coordinate-axis must have length 1, 2 or 3, but it is in {array}")
         return [[along(axis)]]
@@ -85,7 +85,7 @@ def fit(array: Named, pattern: Pattern, coil_axis: int | None = None) -> Fit | N
     names = list(array.axes or [""] * array.values.ndim)
     if coil_axis is not None:
         names = ["" if name == "coil" else name for name in names]
-        names[_axis("--coil-axis", coil_axis, array)] = "coil"
+        names[checked_axis("--coil-axis", coil_axis, array)] = "coil"
     places = [i for i, n in enumerate(array.values.shape) if n > 1]
     values, names = array.values.squeeze(), [names[i] for i in places]
     wanted = [(n, name) for n, name in zip(pattern.shape, pattern.names, strict=True) if n > 1]
@@ -132,7 +132,8 @@ def fit(array: Named, pattern: Pattern, coil_axis: int | None = None) -> Fit | N
     return Fit(values, axes, how)
 
 
-def _axis(option: str, axis: int, array: Named) -> int:
+def checked_axis(option: str, axis: int, array: Named) -> int:
+    """The axis that an option names, counted from the front."""
     ndim = array.values.ndim
     if not -ndim <= axis < ndim:
         raise FileError(f"{option} must be from {-ndim} to {ndim - 1} for {array}, got {axis}")

@@ -10,11 +10,12 @@ from jaxfcg import tuning
 from jaxfcg.core import checks
 from jaxfcg.io import units
 from jaxfcg.io.guards import FileError, plain
-from jaxfcg.io.interpret import series
+from jaxfcg.io.interpret import echoes, series
 from jaxfcg.io.interpret.values import lengths
 from jaxfcg.io.records import Measurement, Options, Samples
 
 _SHORTEST = 4  # samples in a readout
+_ENOUGH = 64  # readouts, to judge them all by
 _SLOWEST = 1e-3  # seconds between samples
 
 
@@ -23,9 +24,14 @@ def laid_out(found: Measurement, options: Options, notes: list[str]) -> Measurem
     if options.dwell is not None:
         dwell, rows = _seconds(options.dwell), _rows(found, "--dwell")
         times = np.empty(rows.size)
-        times[rows] = dwell * np.arange(rows.shape[1])
+        k = found.freqs[(0,) * found.separate].reshape(rows.size, -1)
+        number = echoes.numbers(k[rows[:, 0]], k[rows[:, -1]])
+        times[rows] = dwell * (np.arange(rows.shape[1]) + rows.shape[1] * number[:, None])
+        notes[:] = [note for note in notes if not note.startswith("times: echo")]
         own = "" if found.times is None else ", in place of the file's"
         notes.append(f"times: readouts of {rows.shape[1]} samples, {1e6 * dwell:g} us apart{own}")
+        if number.any():
+            notes.append(echoes.describe(dwell * rows.shape[1], stated=False))
         shape = found.freqs.shape[:-1]
         found = replace(found, times=np.broadcast_to(times.reshape(shape[found.separate :]), shape))
     if options.spokes_per_frame is None:
@@ -53,6 +59,32 @@ def without_delays(samples: Samples, delays: Any) -> Samples:
     cycles = np.round(np.asarray(matrix, float) * samples.space.fov, 3).tolist()
     notes = (*samples.notes, f"delays: {cycles} cycles per field of view")
     return replace(samples, freqs=freqs.reshape(samples.freqs.shape), notes=notes)
+
+
+def spokes(found: Measurement) -> tuple[np.ndarray, float] | None:
+    """Each readout's flat indices and their step, if all are even lines through k = 0."""
+    try:
+        rows = _rows(found, "")
+    except FileError:
+        return None
+    rows = rows[:: 1 + len(rows) // _ENOUGH]
+    k = found.freqs[(0,) * found.separate].reshape(-1, found.freqs.shape[-1])[rows].astype(float)
+    steps = np.diff(k, axis=1)
+    step = float(np.linalg.norm(steps, axis=-1).mean())
+    even = np.abs(steps - steps.mean(1, keepdims=True)).max() < 0.01 * step
+    central = np.linalg.norm(k, axis=-1).min(1).max() < 2 * step
+    return (rows, step) if even and central else None
+
+
+def outer_share(found: Measurement, rows: np.ndarray) -> float:
+    """The share of the projections' power, above the noise, in the outer half of their field."""
+    data = found.data[(0,) * found.separate]
+    data = data.reshape(-1, math.prod(found.freqs.shape[found.separate : -1]))[:_ENOUGH, rows]
+    spectra = np.fft.fft(data / (np.abs(data).max() or 1) * np.hanning(rows.shape[1])[None, None])
+    power = (np.abs(spectra) ** 2).sum((0, 1))
+    power -= power.min()
+    outer = np.abs(np.fft.fftfreq(len(power))) > 0.25
+    return power[outer].sum() / power.sum() if power.any() else 1.0
 
 
 def _seconds(dwell: Any) -> float:

@@ -69,7 +69,12 @@ def resolve(
         covariance=found.covariance,
         distance=found.distance,
         times=times,
+        scanner=found.scanner,
     )
+    if found.reference is not None and not found.real:
+        own = Options(shape=options.shape, crop=options.crop, sign=found.sign)
+        lines = resolve(found.reference, own, [], (space, scale, unit))
+        samples = samples.referred_to(replace(lines, domain=domain, notes=()))
     responses.check_width(samples)
     return responses.shaped(samples, options)
 

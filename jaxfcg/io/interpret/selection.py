@@ -1,12 +1,14 @@
 """Find the frequencies, the data and the weights among a file's arrays, by name and by shape."""
 
+import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from jaxfcg.io import names, units
 from jaxfcg.io.guards import FileError, plain
-from jaxfcg.io.interpret import groups, layout
+from jaxfcg.io.interpret import cartesian, groups, layout
 from jaxfcg.io.interpret.layout import Fit, Pattern
 from jaxfcg.io.interpret.parts import (
     HALVES,
@@ -45,7 +47,7 @@ def select(
         raise FileError("--source chooses among the sources of a UVFITS file; leave it out")
     pool = [array for array in arrays if array.values.size]
     unread = [array for array in arrays if array.fault and not array.values.size]
-    settings = {}
+    settings: dict[str, Any] = {}
     for array in list(pool):
         if (name := names.setting(array.name)) and array.values.size <= 3:
             settings[name] = array.values.ravel()
@@ -67,8 +69,29 @@ def select(
             raise FileError(
                 f"{plain(lost[0].name, 40)} {lost[0].fault}, or choose other data with --data NAME"
             )
-    pool, candidates = _frequencies(pool, options, known)
-    pattern, data, fitted = _pair(candidates, pool, data, options, need_data)
+    grid = _lone_grid(pool, data, options)
+    others = _without_scalars(_without(pool, grid))
+    alone = options.cartesian or all(names.is_image(array.name) for array in others)
+    if grid and alone and (found := _as_cartesian(grid, others, settings, options, notes, known)):
+        return found
+    try:
+        pool, candidates = _frequencies(pool, options, known)
+        pattern, data, fitted = _pair(candidates, pool, data, options, need_data)
+    except FileError as error:
+        if grid is None or known is not None:
+            raise
+        if not alone:
+            if found := _as_cartesian(grid, others, settings, options, notes, known):
+                return found
+            raise FileError(
+                f"{error}; or, if {grid} is Cartesian k-space, add --cartesian"
+            ) from None
+        raise FileError(
+            f"found no frequencies beside {grid}, and it does not look like Cartesian k-space: it "
+            "might be an image, which needs no reconstruction, or lack its trajectory's file. If "
+            "it is k-space, with k = 0 in the middle, add --cartesian"
+        ) from None
+    _check_not_angles(pattern.array, options)
     pool = _without(pool, pattern.array, data)
 
     notes.append(f"frequencies: {pattern.array}{pattern.description}")
@@ -106,9 +129,99 @@ def select(
         times=None if times is None else np.moveaxis(times, frames, first),
         baselines=sky if baselines else None,
         fault=pattern.array.fault or (data.fault if data else ""),
-        **settings,  # type: ignore[arg-type]
+        **settings,
     )
     return groups.split(found, counters, notes)
+
+
+def timed(found: Measurement, arrays: list[Named], notes: list[str]) -> Measurement:
+    """A file's whole measurement, with the times that another file gives to one frame's samples."""
+    freqs = found.freqs[(0,) * found.separate]
+    pattern = Pattern(Named("freqs", freqs), freqs, ("",) * (freqs.ndim - 1), "")
+    times = _times(arrays, pattern, notes)[0] if len(arrays) == 1 else None
+    if times is None:
+        raise FileError(
+            "a scanner's or a telescope's file is a whole measurement; give it alone, or beside "
+            f"one array named 'times', in seconds and of shape {pattern.shape}"
+        )
+    notes[:-1] = [note for note in notes[:-1] if not note.startswith("times:")]
+    return replace(found, times=np.broadcast_to(times, found.freqs.shape[:-1]))
+
+
+def pixel_map(arrays: list[Named], kind: str, notes: list[str]) -> Named:
+    """The "field" or the coils' "maps" among a file's arrays."""
+    arrays = _without_scalars(arrays)
+    if not arrays:
+        raise FileError(f"holds no array of {kind}; give a .npy, .nii, .mat or .cfl file")
+    exact = [array for array in arrays if names.key(array.name) == kind]
+    named = [array for array in arrays if names.mapped(array.name) == kind]
+    chosen = exact or named or [a for a in arrays if names.mapped(a.name) is None] or arrays
+    chosen = [array for array in chosen if array.values.squeeze().ndim > 1] or chosen
+    if len(chosen) > 1:
+        raise FileError(
+            f"the {kind} could be any of {_listed(chosen)}; name that array '{kind}', or save it "
+            "to a file of its own"
+        )
+    if len(arrays) > 1:
+        notes.append(f"{kind}: from {chosen[0]}, not {_listed(_without(arrays, *chosen))}")
+    return chosen[0]
+
+
+def _lone_grid(pool: list[Named], data: Named | None, options: Options) -> Named | None:
+    """The array that may be Cartesian k-space, since none is named as its frequencies."""
+    arrays = _without_scalars(pool)
+    grids = [data] if data else _data_candidates(arrays) or arrays
+    grids = [array for array in grids if cartesian.could_be(array)]
+    grids = [array for array in grids if not names.is_image(array.name)] or grids
+    named = options.freqs is not None or any(
+        role(array)[0] == "freqs" and not (grids and array is grids[0] and _may_be_data(array))
+        for array in arrays
+    )
+    if len(grids) == 1 and not named and options.cartesian is not False:
+        return grids[0]
+    if options.cartesian:
+        listed = _listed([*pool, data] if data else pool)
+        raise FileError(
+            "--cartesian is for one array of k-space in 2D or 3D, with no frequencies beside it, "
+            f"and there are {listed}; choose it with --data NAME, or "
+            "leave out --cartesian"
+        )
+    return None
+
+
+def _as_cartesian(
+    grid: Named,
+    others: list[Named],
+    settings: dict[str, Any],
+    options: Options,
+    notes: list[str],
+    known: np.ndarray | None,
+) -> Measurement | None:
+    """The array as zero-filled k-space, if the user or its own numbers say that it is."""
+    if not (options.cartesian or cartesian.is_evident(grid, options)):
+        return None
+    own: list[str] = []
+    found = cartesian.measurement(grid, options, own)
+    if known is not None and (found.freqs.shape != known.shape or grid.values.all()):
+        return None  # the plan's frequencies say how the array is laid out
+    notes += own + [f"not used: {_listed(others)}"] * bool(others)
+    return replace(found, **settings)
+
+
+def _check_not_angles(array: Named, options: Options) -> None:
+    angles = r"theta|angles?|(?:rotation|projection|tilt)angles?|angles?(?:deg|rad)"
+    if options.freqs is None and re.fullmatch(angles, names.key(array.name)):
+        raise FileError(
+            f"{array} holds angles, so this is a sinogram: projections, not Fourier samples. Take "
+            "each projection's Fourier transform, and save it as 'data' beside 'freqs' of "
+            "k (cos θ, sin θ), as the manual's page on formats shows; or use a tomography package"
+        )
+
+
+def _may_be_data(array: Named) -> bool:
+    """Beside a trajectory, a complex "k" or "k1" is k-space data."""
+    short = re.fullmatch(r"k\d*", names.key(array.name))
+    return bool(short or array.axes) and array.values.dtype.kind == "c"
 
 
 def _frequencies(
@@ -123,8 +236,7 @@ def _frequencies(
         joined = parts[0] if len(parts) == 1 else join_coordinates(parts)
         return _without(pool, *parts), [joined]
     if (named := _best_named(pool, "freqs")) and (known is None or len(pool) > 1):
-        # Beside a trajectory, a complex "k" is k-space data.
-        likelier = [a for a in named if names.key(a.name) != "k" or a.values.dtype.kind != "c"]
+        likelier = [array for array in named if not _may_be_data(array)]
         return pool, likelier or named
     if known is not None:
         axes = (*[""] * (known.ndim - 1), "coordinate")
@@ -196,7 +308,7 @@ def _data_candidates(pool: list[Named]) -> list[Named]:
     if named := _best_named(pool, "data"):
         return named[:_MAX_CANDIDATES]
     unnamed = [array for array in pool if role(array)[0] in (None, "data")]
-    kspace = [array for array in pool if names.key(array.name) == "k"]
+    kspace = [array for array in pool if role(array)[0] == "freqs" and _may_be_data(array)]
     complex_ = [array for array in unnamed + kspace if array.values.dtype.kind == "c"]
     if not complex_ and any(role(array)[0] in HALVES for array in pool):
         return []  # half of a pair is there, so a real array is likelier to be its misspelt twin
