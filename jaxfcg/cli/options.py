@@ -50,7 +50,8 @@ class Inputs:
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="Frequencies and data: NumPy, MATLAB, text, BART, ISMRMRD, HDF5 or UVFITS.",
+            help="Frequencies and data: NumPy, MATLAB, text, BART, ISMRMRD, Siemens, Pulseq, "
+            "HDF5 or UVFITS.",
         ),
     ]
     shape: Annotated[str | None, flag("NxN", "Pixels along each axis, as in 192x192.")] = None

@@ -12,21 +12,21 @@ from jaxfcg.core import checks
 from jaxfcg.io.formats import foreign, nifti, table, text, uvfits
 from jaxfcg.io.guards import FileError, plain
 from jaxfcg.io.interpret import (
-    acquisitions,
     apertures,
     field_maps,
     parts,
     placing,
     readouts,
     resolving,
+    scans,
     selection,
     tables,
     visibilities,
 )
-from jaxfcg.io.records import Acquisitions, Measurement, Named, Options, Samples
+from jaxfcg.io.records import Measurement, Named, Options, PulseSequence, RawScan, Samples
 from jaxfcg.io.targets import PathLike
 
-Contents = list[Named] | Measurement
+Contents = list[Named] | Measurement | RawScan | PulseSequence
 
 _CHOOSING = ("freqs", "data", "columns", "coil_axis", "coordinate_axis", "frame_axis", "cartesian")
 
@@ -84,7 +84,7 @@ def gather(options: dict[str, Any]) -> Options:
 def read_arrays(path: PathLike) -> dict[str, np.ndarray]:
     """Every array or column of numbers in a file, by name and as it is stored.
 
-    ISMRMRD and UVFITS files give "freqs", "data" and, if they have any, "weights".
+    A scanner's or a telescope's file gives what it has of "freqs", "data" and "weights".
     """
     found = arrays_in(load(locate(path), Options(), []))
     return {a.name: a.values for a in found if a.values.size or not a.fault}
@@ -92,6 +92,8 @@ def read_arrays(path: PathLike) -> dict[str, np.ndarray]:
 
 def arrays_in(contents: Contents) -> list[Named]:
     """What a file holds, as arrays with names."""
+    if isinstance(contents, RawScan | PulseSequence):
+        return scans.arrays(contents)
     if not isinstance(contents, Measurement):
         return contents
     arrays = [Named("freqs", contents.freqs, contents.units or ""), Named("data", contents.data)]
@@ -175,8 +177,10 @@ def load(path: Path, options: Options, notes: list[str]) -> Contents:
     try:
         with np.errstate(all="ignore"):
             contents = reader(path, options, notes)
-            if isinstance(contents, Acquisitions):
-                return acquisitions.measurement(contents, options, notes)
+            if isinstance(contents, RawScan):
+                return dataclasses.replace(contents, source=str(path))
+            if isinstance(contents, PulseSequence):
+                return contents
             if isinstance(contents, uvfits.Visibilities):
                 return visibilities.measurement(contents, options, notes)
             if isinstance(contents, text.Sheets):
@@ -196,15 +200,18 @@ def measure(
     known: np.ndarray | None = None,
 ) -> Measurement:
     """The one measurement that these files' contents make up."""
-    if item := next((item for item in contents if isinstance(item, Measurement)), None):
-        if others := [a for held in contents if held is not item for a in arrays_in(held)]:
-            item = selection.timed(item, others, notes)
+    whole = [held for held in contents if not isinstance(held, list)]
+    if whole:
+        beside = [array for held in contents if isinstance(held, list) for array in held]
+        item = scans.measurement(whole, beside, options, notes, need_data)
+        if len(whole) == 1 and isinstance(whole[0], PulseSequence):
+            options = dataclasses.replace(options, data=None, coil_axis=None)  # they served
         unweighted = (options.weights or "none").lower() == "none"
         for name in (*_CHOOSING, *(() if unweighted else ("weights",))):
             if getattr(options, name) is not None:
                 raise FileError(
-                    f"--{name.replace('_', '-')} does not apply to ISMRMRD and UVFITS files, "
-                    "which say what each array is; leave it out"
+                    f"--{name.replace('_', '-')} does not apply to ISMRMRD, Siemens, Pulseq and "
+                    "UVFITS files, which say what each array is; leave it out"
                 )
         if options.weights is not None and item.weights is not None:
             item.weights = (item.weights > 0).astype(float)

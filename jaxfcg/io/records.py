@@ -1,6 +1,7 @@
 """What passes between the formats and the rest: arrays, then a measurement, then samples."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -14,6 +15,19 @@ from jaxfcg.spaces import Grid, Interval
 
 TIME_AXES = ("time", "repetition", "phase", "frame")
 """The batch axes that a series may run along. The first is that of `spokes_per_frame`."""
+
+_STEPS = ("kspace_encode_step_1", "kspace_encode_step_2")
+_COUNTERS = (*_STEPS, "slice", "contrast", "phase", "repetition", "set")
+HEAD = np.dtype(
+    [
+        *((name, int) for name in ("active_channels", "trajectory_dimensions", "center_sample")),
+        *((name, int) for name in ("number_of_samples", "discard_pre", "discard_post")),
+        *((name, float, 3) for name in ("position", "read_dir", "phase_dir", "slice_dir")),
+        ("sample_time_us", float),
+        ("idx", [(name, int) for name in _COUNTERS]),
+    ]
+)
+"""The fields of ISMRMRD's acquisition header that are used, for other formats to fill."""
 
 
 @dataclass(frozen=True)
@@ -133,6 +147,7 @@ class Acquisitions:
         noise: The samples of the noise scans, of shape (coils, samples).
         spacing: From one echo of a train to the next, in seconds, if the header says.
         reference: Lines that were taken apart from the scan, to calibrate the coils.
+        starts: The time of each one's first sample, in seconds, if a pulse sequence gives it.
     """
 
     head: np.ndarray
@@ -146,6 +161,7 @@ class Acquisitions:
     noise: np.ndarray | None = None
     spacing: float | None = None
     reference: "Acquisitions | None" = None
+    starts: np.ndarray | None = None
 
     def taken(self, index: np.ndarray) -> "Acquisitions":
         """These of the readouts."""
@@ -155,6 +171,85 @@ class Acquisitions:
             paths=self.paths[index],
             values=self.values[index],
             reversed=self.reversed[index],
+            starts=None if self.starts is None else self.starts[index],
+        )
+
+
+@dataclass(frozen=True)
+class RawScan:
+    """Every readout of an MRI scan in the order of time, before it is known where they lie.
+
+    Attributes:
+        head: As for `Acquisitions`, and so is `values`.
+        noisy: Whether each is a noise scan.
+        fov: The header's, along x, y and z in metres, or zeros.
+        by_header: Gives the acquisitions if no pulse sequence does. It appends to the notes.
+        clock: When each was taken, in seconds of the day.
+        checksum: Of the Pulseq file that the scanner ran.
+        source: The file, for errors.
+    """
+
+    head: np.ndarray
+    values: np.ndarray
+    noisy: np.ndarray
+    noise: np.ndarray | None
+    fov: np.ndarray
+    by_header: Callable[[list[str]], Acquisitions] | None = None
+    clock: np.ndarray | None = None
+    checksum: str | None = None
+    siemens: bool = False
+    source: str = ""
+
+
+@dataclass(frozen=True)
+class PulseSequence:
+    """What a sequence does at each of its readouts, in seconds and metres.
+
+    Attributes:
+        paths: The frequencies of each, of shape (samples, 3).
+        starts: The time of its first sample since the excitation, or since the spin echo.
+        dwells: The time between its samples.
+        clock: When it starts, unless triggers or the operator set the pace.
+        shots: The number of its excitation, or -1 before the first.
+        places: The middle of what that excited, along x, y and z.
+        labels: The value of each label that is used.
+        checksums: The file's MD5, as it stands and with the line ends of Unix.
+        signed: Whether the file has a signature.
+    """
+
+    paths: list[np.ndarray]
+    starts: np.ndarray
+    dwells: np.ndarray
+    clock: np.ndarray | None
+    shots: np.ndarray
+    places: np.ndarray
+    labels: dict[str, np.ndarray]
+    fov: np.ndarray | None
+    thickness: float | None
+    checksums: tuple[str, ...]
+    signed: bool
+
+    def label(self, name: str) -> np.ndarray:
+        """Its value at each readout."""
+        return self.labels.get(name, np.zeros(len(self.paths), int))
+
+    def repeated(self, runs: int) -> "PulseSequence":
+        """Run so many times. ONCE keeps a readout to the first run (1) or the last (2)."""
+        once = self.label("ONCE")
+        played = np.tile(once == 0, (runs, 1))
+        played[0] |= once == 1
+        played[-1] |= once == 2
+        run, index = np.nonzero(played)
+        shots = self.shots[index]
+        return replace(
+            self,
+            paths=[self.paths[i] for i in index],
+            starts=self.starts[index],
+            dwells=self.dwells[index],
+            clock=None,
+            shots=np.where(shots < 0, shots, shots + run * (shots.max() + 1)),
+            places=self.places[index],
+            labels={name: values[index] for name, values in self.labels.items()},
         )
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from jaxfcg.io.formats import hdf5
 from jaxfcg.io.guards import FileError, check_size, parsing, plain, require
-from jaxfcg.io.records import Acquisitions, Box, Named, Options
+from jaxfcg.io.records import Acquisitions, Box, Named, Options, RawScan
 
 _SKIPPED = {
     "NOISE_MEASUREMENT": "noise",
@@ -30,7 +30,7 @@ _SKIPPED = {
 _BLOCK = 1024
 
 
-def read(path: Path, options: Options, notes: list[str]) -> list[Named] | Acquisitions:
+def read(path: Path, options: Options, notes: list[str]) -> list[Named] | RawScan:
     import h5py
 
     size = path.stat().st_size
@@ -51,7 +51,22 @@ def read(path: Path, options: Options, notes: list[str]) -> list[Named] | Acquis
             scan = found[name]
             blocks = [scan[start : start + _BLOCK] for start in range(0, len(scan), _BLOCK)]
             everything = np.concatenate(blocks or [scan[:]])
-            return _scan(everything, header, ismrmrd, bool(options.calibration), notes)
+            return _raw(everything, header, ismrmrd, bool(options.calibration))
+
+
+def _raw(everything: np.ndarray, header: Any, ismrmrd: Any, calibration: bool) -> RawScan:
+    def by_header(notes: list[str]) -> Acquisitions:
+        with parsing("ISMRMRD"):
+            return _scan(everything, header, ismrmrd, calibration, notes)
+
+    head = everything["head"]
+    sizes = 2 * head["active_channels"].astype(int) * head["number_of_samples"]
+    noisy = _is_set(head["flags"], ismrmrd.ACQ_IS_NOISE_MEASUREMENT)
+    if np.any((np.fromiter(map(len, everything["data"]), int) != sizes) & ~noisy):
+        raise FileError("an acquisition's data is not the size it claims; export it again")
+    noise = _noise(everything[noisy], int(head["active_channels"][-1])) if len(head) else None
+    fov = _box(header.encoding[0].reconSpace).fov
+    return RawScan(head, everything["data"], noisy, noise, fov, by_header)
 
 
 def _scan(
@@ -140,15 +155,14 @@ def _acquisitions(records: np.ndarray, header: Any, reverse: int) -> Acquisition
     spacings = getattr(header.sequenceParameters, "echo_spacing", None)
     if len(set(head["active_channels"])) > 1 or len(set(head["trajectory_dimensions"])) > 1:
         raise FileError("mixes acquisitions with different coils or trajectory axes; split it")
-    coils, columns = int(head["active_channels"][0]), int(head["trajectory_dimensions"][0])
+    columns = int(head["trajectory_dimensions"][0])
     stored = head["number_of_samples"].astype(int)
-    for field, each in (("data", 2 * coils), ("traj", columns)):
-        if np.any(np.fromiter(map(len, records[field]), int) != stored * each):
-            raise FileError(f"an acquisition's {field} is not the size it claims; export it again")
+    if np.any(np.fromiter(map(len, records["traj"]), int) != stored * columns):
+        raise FileError("an acquisition's traj is not the size it claims; export it again")
     if not columns and kind != "cartesian":
         raise FileError(
-            f"stores no trajectory for its {kind} scan; add it to the acquisitions, or export "
-            "data and trajectory as arrays"
+            f"stores no trajectory for its {kind} scan; add it to the acquisitions, give its "
+            "Pulseq file too, or export data and trajectory as arrays"
         )
     limits = (getattr(encoding.encodingLimits, f"kspace_encoding_step_{i}", None) for i in (1, 2))
     return Acquisitions(

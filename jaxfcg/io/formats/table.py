@@ -14,16 +14,18 @@ from jaxfcg.io.formats import (
     nifti,
     npy,
     png,
+    pulseq,
+    siemens,
     text,
     uvfits,
     xlsx,
 )
-from jaxfcg.io.records import Acquisitions, Image, Named, Options
+from jaxfcg.io.records import Image, Named, Options, PulseSequence, RawScan
 from jaxfcg.io.targets import PathLike
 
 _START = 256  # bytes that tell a format
 
-Contents = list[Named] | text.Sheets | Acquisitions | uvfits.Visibilities
+Contents = list[Named] | text.Sheets | RawScan | PulseSequence | uvfits.Visibilities
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ FORMATS = (
     Format((".xlsx", ".xlsm"), xlsx.read),
     Format((".cfl", ".hdr"), bart.read, bart.write, parts=bart.parts),
     Format((".h5", ".hdf5", ".mrd", ".ismrmrd"), mrd.read),
+    Format((), siemens.read, knows=siemens.knows),
+    Format((".seq",), pulseq.read, knows=pulseq.knows),
     Format(
         (".uvfits", ".uvf"), foreign.read_fits, knows=lambda start: start.startswith(b"SIMPLE  =")
     ),

@@ -11,6 +11,7 @@ from jaxfcg.io.interpret import conventions, echoes
 from jaxfcg.io.records import Acquisitions, Box, Measurement, Options, Pose
 from jaxfcg.spaces import band
 
+_SAME = 0.005  # cycles per field of view: what a sequence's rounded gradients leave between frames
 _APART = ("repetition", "set", "phase", "contrast", "slice")
 
 
@@ -105,11 +106,12 @@ def _laid_out(scan: Acquisitions, options: Options, notes: list[str]) -> Measure
     uniform = len(set(lengths)) == 1 and len(set(totals)) == 1
     samples = (totals[0] // lengths[0], lengths[0]) if uniform else (totals.max(),)
     padded = len(set(totals)) > 1
-    shared = not padded and all(np.array_equal(k, freqs[0]) for k in freqs[1:])
+    shared = not padded and all(np.abs((k - freqs[0]) * extent[:ndim]).max() < _SAME for k in freqs)
     weights = np.arange(totals.max()) < totals[:, None] if padded else None
     noise = None if scan.noise is None else scan.noise.astype(complex)
     timed = np.all(dwells > 0)
-    timed &= not shared or bool(np.all(times == times[:1]))
+    # Echoes that differ by a constant time share their times: the rest is a phase of each image.
+    timed &= not shared or bool(np.ptp(times - times[:1], axis=1).max() < 1e-7)
     times = times[0].reshape(samples) if shared else times.reshape(*frames, *samples)
     stacked = ndim == 2 and "slice" in axes
     return Measurement(
@@ -139,6 +141,8 @@ def _run_on(
     scan: Acquisitions, frame: np.ndarray, ends: np.ndarray, notes: list[str]
 ) -> np.ndarray:
     """When each readout starts in its echo train, from the frequencies at its two ends."""
+    if scan.starts is not None:
+        return scan.starts
     number = np.zeros(len(frame), int)
     for each in np.unique(frame):
         own = frame == each

@@ -148,6 +148,33 @@ def timed(found: Measurement, arrays: list[Named], notes: list[str]) -> Measurem
     return replace(found, times=np.broadcast_to(times, found.freqs.shape[:-1]))
 
 
+def readouts(
+    arrays: list[Named], lengths: list[int], options: Options, notes: list[str]
+) -> np.ndarray:
+    """The data of readouts of these lengths, of shape (coils, samples) and in the order of time."""
+    if options.data is not None:
+        parts = _named(arrays, options.data, "--data", 2)
+        found = [complex_from(parts[0], parts[1], "data", notes) if parts[1:] else parts[0]]
+    else:
+        found = _data_candidates(join_complex(arrays, notes))
+    if len(found) != 1:
+        raise FileError(f"cannot tell the data among {_listed(arrays)}; choose with --data NAME")
+    data = found[0]
+    shapes: list[tuple[int, ...]] = [(sum(lengths),)]
+    if len(set(lengths)) == 1:  # MATLAB and BART put the samples first
+        shapes.insert(0, (len(lengths), lengths[0])[:: -1 if data.order == "F" else 1])
+    for shape in shapes:
+        pattern = Pattern(data, np.empty((*shape, 0)), ("",) * len(shape), "")
+        if (fitted := _fit_data(data, pattern, options)) and len(fitted.axes) < 2:
+            notes.append(f"data: {data}{fitted.description}")
+            return fitted.values.reshape(-1, sum(lengths), order=data.order)
+    raise FileError(
+        f"the data and the sequence do not match: it takes {sum(lengths):,} samples in "
+        f"{len(lengths):,} readouts, which {data} does not hold; store them as (coils, readouts, "
+        "samples), in the order of time"
+    )
+
+
 def pixel_map(arrays: list[Named], kind: str, notes: list[str]) -> Named:
     """The "field" or the coils' "maps" among a file's arrays."""
     arrays = _without_scalars(arrays)
