@@ -117,3 +117,10 @@ def test_an_oversampled_readout_gets_a_hint_that_works(name):
 
     write_cfl(name, measure(IMAGE, 2 * k).T[None])
     assert "hint" not in " ".join(fcg.io.read("traj", name).notes)
+
+
+def test_a_bright_coil_in_the_middle_is_no_third_dimension():
+    gains = np.array([1, 2, 1, 0.5, 9, 1, 2, 1])[:, None, None]
+    with pytest.raises(ValueError, match="--coil-axis"):
+        fcg.io.read(saved("a", gains * KSPACE[:1]))
+    assert fcg.io.read("a.npy", coil_axis=0).space.shape == (32, 32)

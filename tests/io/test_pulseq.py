@@ -27,25 +27,25 @@ def read(k, **options):
 
 @pytest.mark.parametrize("version", [{}, {"v141_compat": True}], ids=["1.5", "1.4"])
 @pytest.mark.parametrize(
-    ("make", "shape", "domain"),
+    ("make", "shape"),
     [
-        (made.cartesian, (N, N), None),
-        (lambda: made.cartesian(range(-7, 8)), (N, 15), None),
-        (lambda: made.cartesian(range(-4, 8)), (N, N), None),
-        (lambda: made.cartesian([-8], echoes=N, blip=1), (N, N), None),
-        (lambda: made.cartesian(range(-8, 8, 4), echoes=4, blip=1), (N, N), None),
-        (lambda: made.radial(8, 2 * np.pi), (N, N), (2 * N, 2 * N)),
-        (made.spiral, (N, N), None),
-        (lambda: made.radial(5, planes=4), (N, N, 4), (2 * N, 2 * N, 4)),
+        (made.cartesian, (N, N)),
+        (lambda: made.cartesian(range(-7, 8)), (N, 15)),
+        (lambda: made.cartesian(range(-4, 8)), (N, N)),
+        (lambda: made.cartesian([-8], echoes=N, blip=1), (N, N)),
+        (lambda: made.cartesian(range(-8, 8, 4), echoes=4, blip=1), (N, N)),
+        (lambda: made.radial(8, 2 * np.pi), (N, N)),
+        (made.spiral, (N, N)),
+        (lambda: made.radial(5, planes=4), (N, N, 4)),
     ],
     ids=["cartesian", "odd", "partial", "epi", "segmented", "radial", "spiral", "stack"],
 )
-def test_one_image_with_its_frequencies_and_its_matrix(make, shape, domain, version):
+def test_one_image_with_its_frequencies_and_its_matrix(make, shape, version):
     k = written(make(), len(shape))
     make().write("a.seq", **version)
     found = read(k)
     assert found.space == fcg.Grid(shape, fov=made.SIDES[: len(shape)])
-    assert (found.domain and found.domain.shape, found.axes) == (domain, ())
+    assert (found.domain, found.axes) == (None, ())
     assert_allclose(found.freqs, k, atol=0.01)
     assert not found.scanner
 
@@ -65,6 +65,12 @@ def test_the_command_gives_the_object(make, shape, capsys):
     assert run("info meas.dat a.seq") == run("info meas.dat") == 0
     assert "Surname" not in "".join(capsys.readouterr())
     assert b"Surname" not in Path("a.nii").read_bytes()
+
+
+def test_oversampled_spokes_keep_their_margin_if_something_lies_there():
+    k = written(made.radial(8))
+    np.save("data.npy", samples(k) * np.exp(-2j * np.pi * 0.4 * FOV * k[..., 0]))
+    assert fcg.io.read("data.npy", "a.seq").domain.shape == (2 * N, 2 * N)
 
 
 def test_bipolar_echoes_are_contrasts_and_copies_are_repetitions():

@@ -123,3 +123,8 @@ def test_a_file_cut_anywhere_is_refused_without_naming_the_patient(modern, capsy
                 fcg.io.read("meas.dat")
             assert "Surname" not in str(caught.value)
     assert capsys.readouterr() == ("", "")
+
+
+def test_a_damaged_protocol():
+    with pytest.raises(ValueError, match="not a readable Siemens raw file"):
+        fcg.io.read(twix(lines(), settings={"sKSpace.lBaseResolution": "x"}))

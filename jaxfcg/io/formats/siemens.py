@@ -8,6 +8,7 @@ and the sequence's checksum leave this module, so nothing that names the patient
 import contextlib
 import io
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
@@ -63,12 +64,18 @@ def _has_directory(start: bytes) -> bool:
 def read(path: Path, options: Options, notes: list[str]) -> RawScan:
     twixtools = require("twixtools", "scanner")
     check_size("the file", path.stat().st_size)
+    with _parsing(), open(path, "rb") as file, contextlib.redirect_stdout(io.StringIO()):
+        return _last_measurement(file, twixtools, path.stat().st_size)
+
+
+@contextlib.contextmanager
+def _parsing() -> Iterator[None]:
+    """As `guards.parsing`, but without the library's words, which might quote the protocol."""
     try:
-        with open(path, "rb") as file, contextlib.redirect_stdout(io.StringIO()):
-            return _last_measurement(file, twixtools, path.stat().st_size)
+        yield
     except (FileError, PermissionError):
         raise
-    except Exception as error:  # whose words might quote the protocol
+    except Exception as error:
         raise FileError(
             f"not a readable Siemens raw file ({type(error).__name__}); it is cut short or "
             "damaged, so copy or export it again"
@@ -160,6 +167,7 @@ def _heads(blocks: list[Any], twixtools: Any) -> np.ndarray:
     return heads
 
 
+@_parsing()
 def _cartesian(
     scan: RawScan, blocks: list[Any], protocol: dict[str, Any], notes: list[str]
 ) -> Acquisitions:

@@ -16,6 +16,7 @@ _SHORTEST = 6  # points along an axis that can show a peak
 # and spokes, and in the tens or hundreds along an axis of k-space.
 _PEAKED = 4
 _FLAT = 2.5
+_STEADY = 0.8  # correlation of the logarithms of power and of distance from the middle
 _SKIPPED = 0.1  # of the entries: more zeros than this, between measured ones, are undersampling
 _SHARP = 0.2  # of the power, within two steps of its peak: in an image, that would be a lone point
 
@@ -141,16 +142,24 @@ def _power(values: np.ndarray) -> np.ndarray:
 
 
 def _peaks(power: np.ndarray, axes: list[int]) -> dict[int, float]:
-    """For each axis, the mean measured power in its middle quarter over that in the rest."""
+    """For each axis, the mean measured power in its middle quarter over that in the rest.
+
+    A bright coil may lie in the middle by chance, so a third axis must also fall off steadily.
+    """
     peaks = dict.fromkeys(axes, 0.0)
+    falls = dict.fromkeys(axes, 0.0)
     for axis in axes:
         others = tuple(set(range(power.ndim)) - {axis})
-        sums = power.sum(others, float)
         counts = np.count_nonzero(power, others)
-        middle = np.abs(np.arange(len(sums)) - len(sums) // 2) <= max(len(sums) / 8, 1)
-        if len(sums) >= _SHORTEST and counts[middle].any() and counts[~middle].any():
-            inner, outer = (sums[part].sum() / counts[part].sum() for part in (middle, ~middle))
-            peaks[axis] = inner / outer
+        profile = power.sum(others, float)[counts > 0] / counts[counts > 0]
+        distance = np.abs(np.flatnonzero(counts) - len(counts) // 2)
+        middle = distance <= max(len(counts) / 8, 1)
+        if len(counts) >= _SHORTEST and middle.any() and not middle.all():
+            peaks[axis] = profile[middle].mean() / profile[~middle].mean()
+            falls[axis] = -np.corrcoef(np.log1p(distance), np.log(profile))[0, 1]
+    for axis in sorted(axes, key=peaks.__getitem__)[:-2]:
+        if not falls[axis] > _STEADY:
+            peaks[axis] = min(peaks[axis], _PEAKED)
     return peaks
 
 

@@ -1,10 +1,14 @@
 """One measurement from an instrument's file, with any sequence or arrays that go beside it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from jaxfcg.io.guards import FileError, plain
-from jaxfcg.io.interpret import acquisitions, selection, sequences
+from jaxfcg.io.interpret import acquisitions, readouts, selection, sequences
 from jaxfcg.io.records import HEAD, Measurement, Named, Options, PulseSequence, RawScan
+
+_NOTHING = 1e-3  # of the power; a measured phantom within its field of view leaves 2e-4 outside
 
 
 @np.errstate(all="ignore")
@@ -36,11 +40,10 @@ def measurement(
             raise FileError("a Pulseq file's frequencies are in cycles/m; leave out --units")
         joined = sequences.acquisitions(played[0], scan, options, notes)
         found = acquisitions.measurement(joined, Options(units="cycles/m"), notes)
+        found.extent = found.extent if _spills(found) else None
     else:
         found = _by_header(scan, options, notes)
     found.scanner = isinstance(scan, RawScan) and scan.siemens
-    if options.calibration is False and (played or found.scanner):
-        notes.append("calibration lines within a Siemens or Pulseq scan always count as data")
     return selection.timed(found, beside, notes) if beside else found
 
 
@@ -55,15 +58,25 @@ def arrays(file: RawScan | PulseSequence) -> list[Named]:
         rows = np.flatnonzero(~file.noisy & (coils == coils[-1:]) & (coils > 0))
         if not len(rows):
             raise
-        readouts = [file.values[i].view(np.complex64).reshape(coils[i], -1) for i in rows]
-        return [Named("data", _stacked(readouts, 1))]
+        parts = [file.values[i].view(np.complex64).reshape(coils[i], -1) for i in rows]
+        return [Named("data", _stacked(parts, 1))]
     named = [Named("freqs", found.freqs, "cycles/m"), Named("data", found.data)]
     return named + ([] if found.weights is None else [Named("weights", found.weights)])
 
 
-def _stacked(readouts: list[np.ndarray], axis: int) -> np.ndarray:
-    even = len({readout.shape for readout in readouts}) == 1
-    return np.stack(readouts, axis) if even else np.concatenate(readouts, axis)
+def _spills(found: Measurement) -> bool:
+    """Whether anything may lie outside the field of view, which oversampled spokes can deny.
+
+    Spokes that suffice for the field of view are too few for twice its width.
+    """
+    doubled = found.extent is not None and np.allclose(found.extent[:2], 2 * found.fov[:2])
+    spokes = readouts.spokes(replace(found, freqs=found.freqs[..., :2])) if doubled else None
+    return spokes is None or readouts.outer_share(found, spokes[0]) > _NOTHING
+
+
+def _stacked(parts: list[np.ndarray], axis: int) -> np.ndarray:
+    even = len({part.shape for part in parts}) == 1
+    return np.stack(parts, axis) if even else np.concatenate(parts, axis)
 
 
 def _by_header(scan: RawScan, options: Options, notes: list[str]) -> Measurement:
