@@ -59,6 +59,7 @@ PARTS: dict[str, list[Entry]] = {
         Entry(priors.TV, ""),
         Entry(priors.Sparse, ""),
         Entry(priors.Positive, ""),
+        Entry(priors.Learned, ""),
         Entry(priors.Temporal, ""),
         Entry(priors.Sum, "terms weights"),
     ],

@@ -2,8 +2,9 @@
 
 from jaxfcg.priors.base import Denoiser, Prior, Sum
 from jaxfcg.priors.haar import Wavelet
+from jaxfcg.priors.learned import Learned
 from jaxfcg.priors.pointwise import Positive, Sparse
 from jaxfcg.priors.temporal import Temporal
 from jaxfcg.priors.variation import TV
 
-__all__ = ["TV", "Denoiser", "Positive", "Prior", "Sparse", "Sum", "Temporal", "Wavelet"]
+__all__ = ["TV", "Denoiser", "Learned", "Positive", "Prior", "Sparse", "Sum", "Temporal", "Wavelet"]
