@@ -1,85 +1,209 @@
-"""Fit tones and a straight line to a series, from frequencies that are nearly right."""
+"""Fit periodic signals, offsets and a trend by least squares, from nearly right frequencies.
 
-from typing import NamedTuple
+Times run from 0 to 1, so that frequencies are in resolution elements.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.polynomial import legendre
+
+APART = 0.5
+"""Tones that are closer than this cannot be told apart."""
+
+REPEATS = 1.9
+"""The fewest cycles of a signal with harmonics, which could fit any curve that does not repeat."""
+
+LARGEST = 3.0
+"""A tone that is this many times larger than the values only cancels another term."""
 
 _STEPS = 12
-_STRIDE = 0.2  # the longest step, in resolution elements
-_GAP, _MOST_GAPS = 0.08, 4  # the share of the span that parts two blocks, and how many may
-_HOPS = np.linspace(-30, 30, 30_001)  # resolution elements, over which blocks are brought in phase
+_STRIDE = 0.2  # the longest step of a frequency
+_SINGULAR = 1e-13  # of the largest eigenvalue of the normal equations
 
 
-class Fit(NamedTuple):
-    """Values ≈ line · (1, t) + Σ amplitudes · exp(2πi frequencies · t), or its real part."""
+class Signal(NamedTuple):
+    """A Fourier series: tones at these multiples of one frequency."""
 
-    frequencies: np.ndarray
-    amplitudes: np.ndarray
-    line: np.ndarray
-    residual: np.ndarray
-    misfit: float
+    frequency: float
+    orders: tuple[int, ...] = (1,)
 
 
-class Fitter:
-    """Values `y` with weights `w` that add up to one.
+class Model(NamedTuple):
+    """Signals, on a polynomial trend of this degree."""
 
-    The times run from 0 to 1, so that frequencies are in resolution elements.
+    signals: tuple[Signal, ...] = ()
+    degree: int = 0
+
+    @property
+    def owners(self) -> np.ndarray:
+        """The index of each tone's signal."""
+        return np.array([i for i, signal in enumerate(self.signals) for _ in signal.orders], int)
+
+    @property
+    def orders(self) -> np.ndarray:
+        return np.array([order for signal in self.signals for order in signal.orders], int)
+
+    @property
+    def tones(self) -> np.ndarray:
+        """Each tone's frequency."""
+        return np.array([signal.frequency for signal in self.signals])[self.owners] * self.orders
+
+    def swapped(self, index: int, *signals: Signal) -> Self:
+        """With these signals, or none, in the place of one."""
+        return self._replace(signals=self.signals[:index] + signals + self.signals[index + 1 :])
+
+    def plus(self, signal: Signal) -> Self:
+        return self._replace(signals=(*self.signals, signal))
+
+    def moved(self, steps: np.ndarray) -> Self:
+        pairs = zip(self.signals, steps, strict=True)
+        return self._replace(signals=tuple(Signal(s.frequency + d, s.orders) for s, d in pairs))
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """Values `y` of size one at times `t`, with weights `w` that add up to one.
+
+    `groups` has a row for each group, which marks its samples. Rounding alone may leave a misfit
+    of `floor`, so none counts as less.
     """
 
-    def __init__(self, t: np.ndarray, y: np.ndarray, w: np.ndarray) -> None:
-        self.t, self.y, self.w, self.real = t, y, w, not np.iscomplexobj(y)
-        ordered = np.sort(t)
-        gaps = np.diff(ordered)
-        widest = np.argsort(gaps)[-_MOST_GAPS:]
-        widest = widest[gaps[widest] > _GAP]
-        ends, self.covered = np.sort(ordered[widest]), max(1 - gaps[widest].sum(), 1e-6)
-        self.blocks = np.equal.outer(np.searchsorted(ends, t), np.arange(len(ends) + 1))
+    t: np.ndarray
+    y: np.ndarray
+    w: np.ndarray
+    groups: np.ndarray
+    floor: float
 
-    def __call__(self, frequencies: np.ndarray) -> Fit:
-        """The best fit near these frequencies, or among the fringes that long gaps make."""
-        fit = self._descended(frequencies, np.ones((len(self.t), 1)), _STRIDE)
-        if self.blocks.shape[1] == 1 or not 0 < 4 * len(frequencies) <= self.blocks.sum(0).max():
-            return fit
-        other = self._descended(self._in_phase(fit.frequencies), np.ones((len(self.t), 1)), _STRIDE)
-        return min(fit, other, key=lambda each: each.misfit)
+    @property
+    def real(self) -> bool:
+        return not np.iscomplexobj(self.y)
+
+    @property
+    def count(self) -> int:
+        """How many real numbers were measured."""
+        return self.y.size * (2 - self.real)
 
     def part(self, values: np.ndarray) -> np.ndarray:
         """What the series shows of complex values."""
         return values.real if self.real else values
 
-    def _in_phase(self, frequencies: np.ndarray) -> np.ndarray:
-        """Blocks with amplitudes of their own have no fringes. Fit those, then line them up."""
-        t, w, blocks = self.t, self.w, self.blocks
-        shares = w @ blocks
-        middles = (w * t) @ blocks / shares
-        within = w @ (t - blocks @ middles) ** 2
-        loose = self._descended(frequencies, blocks, _STRIDE / np.sqrt(12 * within + 1e-8))
-        amplitudes = loose.amplitudes.reshape(len(frequencies), -1) * shares
-        sums = amplitudes @ np.exp(-2j * np.pi * np.outer(middles, _HOPS))
-        heights = np.abs(sums) * np.exp(-2 * (np.pi * _HOPS) ** 2 * within)
-        return loose.frequencies + _HOPS[heights.argmax(axis=1)]
+    def whitened(self, values: np.ndarray) -> np.ndarray:
+        """Real vectors along the last axis, whose squares add up to the weighted ones."""
+        values = self.part(values) * np.sqrt(self.w)
+        return values if self.real else np.concatenate([values.real, values.imag], axis=-1)
 
-    def _descended(self, frequencies: np.ndarray, blocks: np.ndarray, stride: float) -> Fit:
-        """Gauss-Newton steps on the frequencies, each with the best amplitudes in each block."""
-        t, best, count = self.t, None, len(frequencies)
-        for _ in range(_STEPS):
-            waves = np.exp(2j * np.pi * np.outer(frequencies, t))
-            terms = np.vstack([(waves[:, None] * blocks.T).reshape(-1, len(t)), t**0, t])
-            rows = np.vstack([self.part(terms), self.part(1j * terms)])
-            a = np.array([1, 1j]) @ self._solved(rows, self.y).reshape(2, -1)
-            residual = self.y - self.part(a @ terms)
-            fit = Fit(frequencies, a[:-2], a[-2:], residual, float(self.w @ np.abs(residual) ** 2))
-            if best is not None and fit.misfit > (1 - 0.01 / len(t)) * best.misfit:
-                return min(best, fit, key=lambda each: each.misfit)
-            slopes = 2j * np.pi * t * waves * (a[:-2].reshape(count, blocks.shape[1]) @ blocks.T)
-            step = self._solved(np.vstack([self.part(slopes), rows]), residual)[:count]
-            best, frequencies = (
-                fit,
-                frequencies + step / max(np.abs(step / stride).max(initial=0), 1),
-            )
-        return fit
+    def rows(self, terms: np.ndarray) -> np.ndarray:
+        """Two whitened rows for each term: for the real and imaginary parts of its coefficient."""
+        both = np.stack([self.whitened(terms), self.whitened(1j * terms)], axis=-2)
+        return both.reshape(*terms.shape[:-2], 2 * terms.shape[-2], self.count)
 
-    def _solved(self, rows: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """The real multiples of the rows that fit y best."""
-        weighted = rows.conj() * self.w
-        return np.linalg.lstsq((weighted @ rows.T).real, (weighted @ y).real, rcond=1e-13)[0]
+    def smooth_rows(self, terms: np.ndarray) -> np.ndarray:
+        """For real terms, whose coefficients are complex only if the series is."""
+        return self.whitened(terms) if self.real else self.rows(terms)
+
+    def waves(self, frequencies: np.ndarray) -> np.ndarray:
+        return np.exp(2j * np.pi * np.multiply.outer(frequencies, self.t))
+
+    def polynomials(self, degree: int) -> np.ndarray:
+        """Legendre's, from the first degree on."""
+        return legendre.legvander(2 * self.t - 1, degree).T[1:]
+
+    def fit(self, model: Model) -> "Fit":
+        """Gauss-Newton steps on the frequencies, each with the best amplitudes."""
+        best = Fit(self, model)
+        for _ in range(_STEPS if model.signals else 0):
+            jacobian = best.jacobian()
+            steps = solved(jacobian, self.whitened(best.residual))[-len(model.signals) :]
+            longest = np.abs(steps[model.owners] * np.sqrt(model.orders)).max()
+            fit = Fit(self, best.model.moved(steps / max(longest / _STRIDE, 1)))
+            if fit.squares >= (1 - 0.01 / self.count) * best.squares:
+                return min(best, fit, key=lambda each: each.squares)
+            best = fit
+        return best
+
+
+class Fit:
+    """The best amplitudes at a model's frequencies.
+
+    Values ≈ offsets + trend + Σ amplitudes · exp(2πi tones · t), or its real part. The parameters
+    are in this order: two for each tone, the offsets, the trend's, and each signal's frequency.
+    """
+
+    def __init__(self, data: Data, model: Model) -> None:
+        self.data = data
+        self.model = model
+        self.waves = data.waves(model.tones)
+        self.smooth = np.vstack([data.groups, data.polynomials(model.degree)])
+        self.coefficients = solved(self._linear(), data.whitened(data.y))
+        tones, rest = np.split(self.coefficients, [2 * len(self.waves)])
+        rest = rest if data.real else rest.view(complex)
+        self.amplitudes = tones.view(complex)
+        self.offsets, self.trend = np.split(rest, [len(data.groups)])
+        self.residual = data.y - data.part(self.amplitudes @ self.waves) - rest @ self.smooth
+        self.squares = float(data.w @ np.abs(self.residual) ** 2)
+        self.misfit = max(self.squares, data.floor)
+        self.spare = data.count - len(self.coefficients) - len(model.signals)
+
+    def _linear(self) -> np.ndarray:
+        return np.vstack([self.data.rows(self.waves), self.data.smooth_rows(self.smooth)])
+
+    def slopes(self) -> np.ndarray:
+        """The derivative in each tone's frequency, whitened."""
+        tones = self.amplitudes[:, None] * self.waves
+        return self.data.whitened(2j * np.pi * self.data.t * tones)
+
+    def jacobian(self) -> np.ndarray:
+        """A whitened row for each parameter."""
+        signals = np.arange(len(self.model.signals))
+        chain = np.equal.outer(signals, self.model.owners) * self.model.orders
+        return np.vstack([self._linear(), chain @ self.slopes()])
+
+    @cached_property
+    def root(self) -> np.ndarray:
+        """R, such that RᵀR is the parameters' covariance for whitened noise of variance one."""
+        return _inverse_root(self.jacobian())
+
+    @cached_property
+    def basis(self) -> np.ndarray:
+        """Orthonormal rows that span the changes which the parameters can make."""
+        return self.root @ self.jacobian()
+
+    def beside(self, rows: np.ndarray) -> np.ndarray:
+        """The part of whitened rows that the parameters cannot imitate."""
+        flat = rows.reshape(-1, self.data.count)
+        return (flat - flat @ self.basis.T @ self.basis).reshape(rows.shape)
+
+    def worth(self, parameters: slice) -> float:
+        """How much the misfit would grow if these coefficients were zero (Wald's statistic)."""
+        values = self.coefficients[parameters]
+        covariance = self.root[:, parameters].T @ self.root[:, parameters]
+        return float(values @ np.linalg.pinv(covariance) @ values)
+
+    def deviance(self, misfit: np.ndarray | float) -> np.ndarray:
+        """Twice the log-likelihood by which this fit leads one with another misfit."""
+        return self.spare * np.log(np.maximum(misfit, self.data.floor) / self.misfit)
+
+    def sound(self) -> bool:
+        """Whether the tones are apart, and none cancels another or the trend."""
+        gaps = np.diff(np.sort(np.append(self.model.tones, 0)))
+        modest = np.all(np.abs(self.amplitudes) < LARGEST)
+        repeat = all(abs(f) > REPEATS or orders == (1,) for f, orders in self.model.signals)
+        return bool(np.all(gaps > APART) and modest and repeat and self.spare >= 3)
+
+
+def _inverse_root(rows: np.ndarray) -> np.ndarray:
+    gram = rows @ rows.T
+    norms = np.sqrt(np.diag(gram))
+    norms = np.maximum(norms, 1e-7 * norms.max() or 1.0)
+    values, vectors = np.linalg.eigh(gram / np.outer(norms, norms))
+    kept = values > _SINGULAR * values[-1]
+    return (vectors[:, kept] / np.sqrt(values[kept])).T / norms
+
+
+def solved(rows: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The multiples of the rows that fit y best."""
+    root = _inverse_root(rows)
+    return root.T @ (root @ (rows @ y))

@@ -1,4 +1,4 @@
-"""Times as people keep them, and the band that they can tell apart."""
+"""Times as people keep them."""
 
 from datetime import UTC, datetime
 from typing import Any
@@ -7,12 +7,14 @@ import numpy as np
 
 from jaxfcg.core import checks
 
-_REGULAR, _EXACT = 0.9, 0.97  # the mean cosine of the gaps, in turns of a step
-
 
 def elapsed(times: Any) -> tuple[np.ndarray, Any]:
     """Each time since the earliest, and that one. Dates and durations are counted in seconds."""
-    if hasattr(times, "datetime64"):  # Astropy's Time
+    if masked(times).any():
+        raise ValueError("times has masked entries; remove those rows")
+    if hasattr(times, "jd1") and hasattr(times, "sec"):  # Astropy's TimeDelta
+        times = times.sec
+    elif hasattr(times, "datetime64"):  # Astropy's Time
         times = times.datetime64
     array = np.asarray(times)
     if array.dtype.kind in "OUS":
@@ -25,7 +27,8 @@ def elapsed(times: Any) -> tuple[np.ndarray, Any]:
         return (array - array.min()) / np.timedelta64(1, "s"), array.min()
     array = checks.numbers("times", np.asarray(array), real=True)
     checks.finite("times", array, "remove those rows")
-    first, span = array.min(), float(array.max()) - float(array.min())
+    first = array.min()
+    span = float(array.max()) - float(first)
     if array.dtype.kind == "f" and np.spacing(abs(first)) > 0.05 * span / len(array) > 0:
         raise ValueError(
             f"times near {first:.6g} are rounded to {np.spacing(abs(first)):.2g} in {array.dtype}, "
@@ -33,6 +36,12 @@ def elapsed(times: Any) -> tuple[np.ndarray, Any]:
         )
     wide = array.astype(np.float64 if array.dtype.kind == "f" else np.int64)
     return (wide - wide.min()).astype(float), first.item()
+
+
+def masked(values: Any) -> np.ndarray:
+    """The mask of NumPy's or Astropy's masked array. That of a pandas series is a method."""
+    mask = getattr(values, "mask", False)
+    return np.asarray(False if callable(mask) else mask, bool)
 
 
 def _date(item: Any) -> Any:
@@ -49,17 +58,3 @@ def _date(item: Any) -> Any:
     if moment.tzinfo:
         moment = moment.astimezone(UTC).replace(tzinfo=None)
     return np.datetime64(moment, "us")
-
-
-def highest_frequency(t: np.ndarray) -> tuple[float, bool]:
-    """Nyquist's, if the times keep to a regular step, and whether aliases tie beyond it.
-
-    Irregular times reach five times as far.
-    """
-    gaps = np.diff(np.unique(t))
-    usual = np.median(gaps)
-    for step in usual, np.median(gaps[gaps < 1.5 * np.quantile(gaps, 0.05)]):
-        regularity = np.mean(np.cos(2 * np.pi * gaps / step) * (gaps > step / 2))
-        if regularity > _REGULAR:
-            return float(0.5 / step), bool(regularity > _EXACT)
-    return float(max(2.5 / gaps.mean(), 1 / usual)), False

@@ -85,3 +85,15 @@ def test_what_is_unclear_is_asked(header, row, words, message, capsys):
 def test_the_tone_needs_no_option(shared, capsys):
     assert run("spectrum", shared / "faults/tone.csv") == 0
     assert "tone: amplitude 1 at 15 " in capsys.readouterr().out
+
+
+def test_instruments_and_aliases_are_named(shared, capsys):
+    assert (
+        run("spectrum", shared / "data/radial_velocities/rvs_toi141.dat", "-o s.png -o s.npz") == 0
+    )
+    out = capsys.readouterr().out
+    assert "own offset: FEROS" in out
+    assert out.count("aliases fit nearly as well") == 2
+    with np.load("s.npz") as saved:
+        assert_allclose(saved["periods"], [4.785, 1.009], rtol=1e-3)
+        assert set(saved["aliases"][:, 0]) == {0, 1}

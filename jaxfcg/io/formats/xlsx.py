@@ -4,6 +4,7 @@ import itertools
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -30,9 +31,13 @@ def _fetch(path: Path, openpyxl: Any) -> Fetched:
 def _lines(sheet: Any) -> Iterator[list[str]]:
     """Blocks of rows, with tabs between the cells."""
     sheet.reset_dimensions()  # some programs state them wrongly
-    lines = (
-        "\t".join("" if cell is None else " ".join(str(cell).split()) for cell in row)
-        for row in sheet.iter_rows(values_only=True)
-    )
+    lines = ("\t".join(_text(cell) for cell in row) for row in sheet.iter_rows(values_only=True))
     while block := list(itertools.islice(lines, _BLOCK)):
         yield block
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, timedelta) and cell >= timedelta(0):
+        return f"{cell.days} days {cell % timedelta(days=1)}"
+    text = "" if cell is None else " ".join(str(cell).split())
+    return text.replace('"', "'").replace(" # ", " ")  # which would quote cells, or end the row

@@ -14,6 +14,7 @@ _SWAP = str.maketrans({",": ".", ".": "?"})
 _SPACED_IMAGINARY = re.compile(r"(?<=[\d.])\s{1,8}([+-])\s{1,8}(?=[\d.,]+(?:[eEdD][+-]?\d+)?[ij])")
 _TOKEN = re.compile(r'"[^"]*"|\([^()]*\)(?!\S)|\S+')
 _FORTRAN_PAIR = re.compile(r"\(([^,()]+),([^,()]+)\)")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,?'’\xa0\u2009\u202f])\d{3}(?:\1\d{3})*(?:\.\d*)?")
 _BARE_EXPONENT = re.compile(r"([+-]?\d*\.\d+)([+-]\d{3})")
 
 
@@ -44,7 +45,7 @@ class Dialect:
         return cells
 
     def with_points(self, text: str) -> str:
-        """Text with decimal points. Beside decimal commas, a point might group thousands."""
+        """Text with decimal points. Beside decimal commas, a point becomes "?"."""
         return text.translate(_SWAP) if self.decimal_comma else text
 
     def number(self, cell: str) -> float | complex | None:
@@ -58,6 +59,8 @@ class Dialect:
         try:
             return float(cell)
         except ValueError:
+            if match := _GROUPED.fullmatch(cell.replace("−", "-")):
+                return float(match[0].replace(match[1], ""))
             cell = unicodedata.normalize("NFKC", cell).strip("'\u200b\ufeff").lower()
         if cell in _WORDS:
             return _WORDS[cell]

@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from jaxfcg.io import names
 from jaxfcg.io.guards import FileError, plain
@@ -11,6 +12,20 @@ from jaxfcg.io.interpret.cells import COMMENTS, DELIMITERS, Dialect
 _MAX_COLUMNS = 4096
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 300, 50_000
 _SPREADSHEET_ERROR = re.compile(r'"?#(?:N/A|[A-Z/0]{3,6}[!?]|#+(?="?[,;\t|]))"?(?:[,;|\s]|$)')
+_QUANTITY = re.compile(r"[$€£]?[+-]?\d+(?:[.,]\d+)? ?[^\d\s,;|.+\"-]{1,8}")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+
+
+class Hints(NamedTuple):
+    """For a table that is no scan, and whose columns of text matter too.
+
+    Attributes:
+        names: A pattern for the names that its columns are likely to have.
+        decimal_comma: What the user says, if anything.
+    """
+
+    names: str
+    decimal_comma: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -41,15 +56,22 @@ def is_row(line: str) -> bool:
     return bool(text.strip(',;|"\t \x1a'))
 
 
-def sniff(lines: list[str]) -> Table | None:
-    """Describe the table that begins in these lines, if any does."""
-    sample, size = {}, 0
+def sniff(lines: list[str], hints: Hints | None = None, tabbed: bool = False) -> Table | None:
+    """Describe the table that begins in these lines, if any does. `tabbed` if a workbook's are."""
+    sample = {}
+    size = 0
     for index, line in enumerate(lines):
         if is_row(line):
-            sample[index], size = line, size + len(line)
+            sample[index] = line
+            size += len(line)
             if len(sample) >= _SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and len(sample) > 2):
                 break
-    dialect = _dialect(list(sample.values()))
+    dialect = _dialect(list(sample.values()), tabbed)
+    if hints and hints.decimal_comma is not None:
+        dialect = replace(dialect, decimal_comma=hints.decimal_comma)
+        marks = ""
+    else:
+        dialect, marks = _with_mark(dialect, lines, hints is not None)
     rows = {index: dialect.split(line) for index, line in sample.items()}
     counts = {i: sum(dialect.number(c) is not None for c in row) for i, row in rows.items()}
     if not any(counts.values()):
@@ -63,8 +85,9 @@ def sniff(lines: list[str]) -> Table | None:
 
     full = [i for i in rows if i >= first and len(rows[i]) == width]
     row_names = _names_rows([sample[i] for i in full], [rows[i][0] for i in full], dialect)
-    at, labels = _header(lines[:first], dialect, width, row_names)
-    indexed, remark = labels is not None and labels[0] == "-" and row_names, ""
+    at, labels = _header(lines[:first], dialect, width, row_names, hints)
+    indexed = labels is not None and labels[0] == "-" and row_names
+    remark = ""
     if labels is None:
         start = next(i for i in rows if counts[i] > (0 if len(rows[i]) == width else numbers / 2))
         top, rest = rows[start], [row for index, row in rows.items() if index > start]
@@ -72,7 +95,8 @@ def sniff(lines: list[str]) -> Table | None:
         if rest and width > 1 and [*map(dialect.number, top[corner:])] == [*range(width - corner)]:
             heading = bool(corner) or ("".join(top).isdecimal() and not _could_begin(rest, dialect))
             remark = f"; took line {start + 1} as {'column numbers' if heading else 'a sample'}"
-            start, indexed = start + heading, bool(corner)
+            start += heading
+            indexed = bool(corner)
     else:
         start = next(i for i in rows if i > at and counts[i])
         under = [rows[i] for i in rows if at < i < start and len(rows[i]) <= len(labels)]
@@ -90,7 +114,7 @@ def sniff(lines: list[str]) -> Table | None:
             kinds.append(complex)
         else:
             kinds.append(float if values or wanted else str)
-    return Table(dialect, start, labels, kinds, indexed, remark)
+    return Table(dialect, start, labels, kinds, indexed, marks + remark)
 
 
 def _names_rows(lines: list[str], cells: list[str], dialect: Dialect) -> bool:
@@ -110,12 +134,13 @@ def _could_begin(rows: list[list[str]], dialect: Dialect) -> bool:
     return whole and k == sorted(set(k)) and not any(cell.endswith(".0") for cell in cells)
 
 
-def _dialect(lines: list[str]) -> Dialect:
+def _dialect(lines: list[str], tabbed: bool) -> Dialect:
     """The dialect that leaves the fewest digits outside numbers, then the least ragged one."""
 
     def misfit(dialect: Dialect) -> tuple[int, int]:
         rows = [dialect.split(line) for line in lines]
         stray = [cell for row in rows for cell in row if dialect.number(cell) is None]
+        stray = [cell for cell in stray if not _QUANTITY.fullmatch(cell)]
         return sum(map(str.isdigit, "".join(stray))), len(set(map(len, rows)))
 
     lines = lines[:10] + lines[10 :: 1 + len(lines) // 30]
@@ -125,8 +150,47 @@ def _dialect(lines: list[str]) -> Dialect:
         for comma in ([False, True] if re.search(r",\d", text) else [False])
         for delimiter in DELIMITERS
         if delimiter is None or delimiter in text
+        if delimiter == "\t" or not (tabbed and "\t" in text)
     ]
     return min(candidates, key=misfit)
+
+
+def _with_mark(dialect: Dialect, lines: list[str], optional: bool) -> tuple[Dialect, str]:
+    """Settle whether 1,152 and 1.152 are near one or a thousand, and remark on it.
+
+    `optional` says that the user has an option for it.
+    """
+    point = replace(dialect, decimal_comma=False)
+    comma = replace(dialect, decimal_comma=True)
+    marked: dict[int, list[str]] = {}
+    whole: dict[int, set[int]] = {}
+    settled: Counter[Dialect] = Counter()
+    for line in filter(is_row, lines):
+        for column, cell in enumerate(dialect.split(line)):
+            if _THOUSANDS.fullmatch(cell):
+                marked.setdefault(column, []).append(cell)
+            elif re.fullmatch(r"[+-]?\d+", cell):
+                whole.setdefault(column, set()).add(abs(int(cell[:20])))
+            elif (point.number(cell) is None) != (comma.number(cell) is None):
+                settled[comma if point.number(cell) is None else point] += 1
+        if settled.total() > _SAMPLE_LINES / 10:
+            break
+    if settled or not marked:
+        return dialect if settled[dialect] or not settled else settled.most_common(1)[0][0], ""
+
+    for column, cells in marked.items():
+        # Whoever writes three decimals each time writes them for whole numbers too.
+        others = whole.get(column, set()) - {999, 9999}
+        if 100 <= max(others, default=0) < 1000 and len(others) > 2 and len(cells) > 1:
+            grouping = point if "," in cells[0] else comma
+            return grouping, f"; took {cells[0]} for {grouping.number(cells[0]):.0f}"
+    for column, cells in marked.items():
+        large = any(100 <= number < 999 for number in whole.get(column, ()))
+        if large or (dialect.delimiter == "," and "," in cells[0]):
+            remedy = "add --decimal-comma or --decimal-point" if optional else "write it plainly"
+            raise FileError(f"'{cells[0]}' may have three decimals, or be in thousands; {remedy}")
+    first = next(iter(marked.values()))[0]
+    return comma if "," in first else point, ""
 
 
 def _known(label: str) -> bool:
@@ -134,8 +198,12 @@ def _known(label: str) -> bool:
     return names.role(name)[0] is not None or names.counter(name) in names.APART
 
 
+def _hinted(label: str, hints: Hints | None) -> bool:
+    return bool(hints and re.fullmatch(hints.names, names.key(names.split_unit(label)[0])))
+
+
 def _header(
-    lines: list[str], dialect: Dialect, width: int, row_names: bool
+    lines: list[str], dialect: Dialect, width: int, row_names: bool, hints: Hints | None
 ) -> tuple[int, list[str] | None]:
     """The line that names most columns in terms that we know, be it in a comment."""
     best: tuple[tuple[int, int], list[str]] | None = None
@@ -153,11 +221,15 @@ def _header(
             if own and row_names and len(labels) == width - 1 and (known or width > 2):
                 labels = ["-", *labels]
             # Rows may leave their last cells empty.
-            fits = len(labels) == width or (own and known > 1 and delimiter and len(labels) > width)
+            likely = sum(_known(label) or _hinted(label, hints) for label in labels)
+            longer = own and delimiter and len(labels) > width and likely > (not hints)
+            fits = len(labels) == width or longer
             quoted = text.lstrip().startswith('"')
-            if fits and (known >= min(2, width) or (own and (delimiter or known or quoted))):
-                if best is None or (known, index) > best[0]:
-                    best = (known, index), labels
+            if fits and (
+                likely >= min(2, width) or (own and (delimiter or likely or quoted or hints))
+            ):
+                if best is None or (likely, index) > best[0]:
+                    best = (likely, index), labels
             elif own and known > 1 and 2 * known >= len(labels):
                 misfit = index, len(labels)
     if misfit and (best is None or best[0][0] < 2):

@@ -11,20 +11,25 @@ import numpy as np
 from jaxfcg.io import names
 from jaxfcg.io.formats.text import Sheets
 from jaxfcg.io.guards import FileError, check_size, parsing, plain
-from jaxfcg.io.interpret.sniff import Table, is_row, sniff
+from jaxfcg.io.interpret.sniff import Hints, Table, is_row, sniff
 from jaxfcg.io.records import Named, Options
 
-_TOTALS = r"(?:(?:grand |sub)?totals?|sum|mean|average)\b"
+_TOTALS = r"(?:(?:grand |sub)?totals?|sum|mean|average|median|m(?:in|ax)(?:imum)?)\b"
 _SUMMARY = re.compile(rf'\s*"?{_TOTALS}', re.IGNORECASE)
 _UNUSUAL_START = re.compile(rf'\n[ \t"]*(?:[#%/!]|{_TOTALS})')
 
 
-def arrays(held: Sheets, options: Options, notes: list[str]) -> list[Named]:
-    """The columns of every sheet, which lends them its title if there are several."""
+def arrays(
+    held: Sheets, options: Options, notes: list[str], hints: Hints | None = None
+) -> list[Named]:
+    """The columns of every sheet, which lends them its title if there are several.
+
+    With `hints`, columns of text are among them, and each column is an array of its own.
+    """
     tables = {}
     with parsing(held.kind), closing(held.sheets) as sheets:
         for title, where, blocks in sheets:
-            if (found := _columns(blocks, held.stem, where, options, notes)) is not None:
+            if (found := _columns(blocks, held, where, options, notes, hints)) is not None:
                 tables[title] = found
     if not tables:
         raise FileError("has no rows of numbers; a table needs one sample a row")
@@ -38,14 +43,19 @@ def arrays(held: Sheets, options: Options, notes: list[str]) -> list[Named]:
 
 
 def _columns(
-    blocks: Iterator[list[str]], stem: str, where: str, options: Options, notes: list[str]
+    blocks: Iterator[list[str]],
+    held: Sheets,
+    where: str,
+    options: Options,
+    notes: list[str],
+    hints: Hints | None,
 ) -> list[Named] | None:
     """The columns of numbers in blocks of lines, or one array if they have no names."""
     opening = next(blocks, [])
-    if (table := sniff(opening)) is None:
+    if (table := sniff(opening, hints, held.kind == "Excel")) is None:
         notes.append(f"{where}: no numbers")
         return None
-    rows = _Rows(table)
+    rows = _Rows(table, hints is not None)
     for lines in itertools.chain([opening[table.start :]], blocks):
         rows.add(lines)
     skipped = f"; skipped {rows.skipped} line(s) of text or totals" if rows.skipped else ""
@@ -53,10 +63,10 @@ def _columns(
 
     found = {index: np.concatenate(rows.parts.pop(index)) for index in list(rows.parts)}
     faults = {index: f"{where}, {fault}" for index, fault in rows.faults.items()}
-    if table.labels is None and options.columns is None:
+    if table.labels is None and options.columns is None and not hints:
         values = np.stack(list(found.values()), axis=1)
-        return [Named(stem, values, fault=next(iter(faults.values()), ""), bare=True)]
-    labels = table.labels or []
+        return [Named(held.stem, values, fault=next(iter(faults.values()), ""), bare=True)]
+    labels = table.labels or ["-" * table.indexed] + [""] * (len(table.kinds) - 1)
     if options.columns is not None:
         unnamed = table.indexed and options.columns.count(",") == len(table.kinds) - 2
         labels = names.columns("-," * unnamed + options.columns, len(table.kinds))
@@ -71,12 +81,14 @@ def _columns(
 class _Rows:
     """Gathers columns of numbers, block by block. An unreadable cell becomes NaN and a fault."""
 
-    def __init__(self, table: Table) -> None:
-        self.table, self.line = table, table.start + 1
+    def __init__(self, table: Table, with_text: bool) -> None:
+        self.table = table
+        self.line = table.start + 1
+        self.text = "O" if with_text else "U1"
         self.count = self.skipped = self.bytes = 0
         self.faults: dict[int, str] = {}
         self.parts: dict[int, list[np.ndarray]] = {
-            index: [] for index, kind in enumerate(table.kinds) if kind is not str
+            index: [] for index, kind in enumerate(table.kinds) if with_text or kind is not str
         }
 
     def add(self, lines: list[str]) -> None:
@@ -85,11 +97,15 @@ class _Rows:
             part.append(column)
             self.bytes += column.nbytes
         check_size("the table", self.bytes)
-        self.line, self.count = self.line + len(lines), self.count + len(columns[0])
+        self.line += len(lines)
+        self.count += len(columns[0])
 
     def _plain(self, lines: list[str]) -> list[np.ndarray] | None:
         """NumPy's parser, which is ten times faster, if the block holds nothing unusual."""
-        dialect, kinds = self.table.dialect, self.table.kinds
+        dialect = self.table.dialect
+        kinds = self.table.kinds
+        if self.text == "O" and str in kinds and dialect.decimal_comma:
+            return None  # the text would be changed with the numbers
         if kinds[0] is str:  # NumPy would pass a comment or a total as a row's name
             odd = _UNUSUAL_START.search("\n" + "\n".join(lines).lower())
             lines = list(filter(is_row, lines)) if odd else lines
@@ -101,7 +117,7 @@ class _Rows:
             if delimiter == ",":  # so that the cells are quoted
                 text, delimiter = text.replace('","', '";"'), ";"
             lines = dialect.with_points(text).split("\n")
-        dtype = [(str(i), "U1" if kind is str else kind) for i, kind in enumerate(kinds)]
+        dtype = [(str(i), self.text if kind is str else kind) for i, kind in enumerate(kinds)]
         try:
             rows = np.loadtxt(lines, dtype, None, delimiter, ndmin=1, quotechar='"')
         except ValueError:
@@ -109,11 +125,14 @@ class _Rows:
         if len(rows) < len(lines) and len(rows) < sum(map(bool, map(str.strip, lines))):
             return None  # a stray quotation mark joined lines
         columns = [rows[str(index)].copy() for index in self.parts]
-        return columns if all(np.isfinite(column).all() for column in columns) else None
+        numeric = [column for column in columns if column.dtype != object]
+        return columns if all(np.isfinite(column).all() for column in numeric) else None
 
     def _cell_by_cell(self, lines: list[str]) -> list[np.ndarray]:
-        dialect, width = self.table.dialect, len(self.table.kinds)
-        columns: list[list[complex]] = [[] for _ in self.parts]
+        dialect = self.table.dialect
+        kinds = self.table.kinds
+        width = len(kinds)
+        columns: list[list[complex | str]] = [[] for _ in self.parts]
         for number, line in enumerate(lines, self.line):
             if not is_row(line):
                 continue
@@ -128,12 +147,16 @@ class _Rows:
                     f"has {width} columns, {dialect}; mend the line, or start it with #"
                 )
             for index, column, value in zip(self.parts, columns, values, strict=True):
+                if kinds[index] is str:
+                    column.append(cells[index] if index < len(cells) else "")
+                    continue
                 column.append(np.nan if value is None else value)
                 if (value is None or value - value != 0) and index not in self.faults:
                     cell = plain(cells[index], 40) if index < len(cells) else ""
                     found = f"holds '{cell}', which is not a finite number" if cell else "is empty"
                     self.faults[index] = f"line {number}, column {index + 1} {found}"
-        return [np.array(column) for column in columns]
+        types = [object if kinds[index] is str else None for index in self.parts]
+        return [np.array(column, kind) for column, kind in zip(columns, types, strict=True)]
 
     def _is_remark(self, cells: list[str], values: list[complex | None]) -> bool:
         """Whether a line is a total, a repeated header or prose, as opposed to a damaged row."""
