@@ -10,7 +10,7 @@ from jaxfcg.spectra.fitting import Data, Fit
 _STEPS = 8
 _OUTLIERS = 5  # the most; more would be an eclipse or a flare, which may well recur
 _UNLUCKY = 0.01  # a bound on the chance that Gaussian noise has one
-_EVIDENT = 4.0  # the deviance by which a c above 1 must lead
+_EVIDENT = special.chdtri(1, 0.01)  # the deviance that it takes to doubt the error bars' scale
 _POOLED = 4  # samples' worth of the common variance in each group's own
 _NEAR = 100  # independent frequencies around a peak, in which the noise is measured
 _RED = 3.0  # standard deviations by which noise there must pass the mean to count as stronger
@@ -66,13 +66,16 @@ def _variances(
     """c·stated + jitter, by maximum likelihood.
 
     Each group has a jitter of its own, for what its error bars leave out (Baluev 2009,
-    arXiv:0712.3862). c is 1, unless the bars are too long or are clearly only in proportion.
+    arXiv:0712.3862). c is 1, unless the bars are clearly too long, or only in proportion.
     """
     sums = groups @ (squares / stated)
     counts = groups @ free
     trust = counts / (counts + _POOLED)
-    scale = np.min((sums / counts) ** trust * (sums.sum() / counts.sum()) ** (1 - trust))
-    models = [_jittered(c * stated, squares, free, groups) for c in sorted({min(scale, 1), scale})]
+    pooled = sums.sum() / counts.sum()
+    scale = np.min((sums / counts) ** trust * pooled ** (1 - trust))
+    # One small group that happens to fit well is no sign that the bars are too long.
+    scale = max(scale, 1) if pooled > 1 else scale
+    models = [_jittered(c * stated, squares, free, groups) for c in (1, scale)]
     deviances = [np.sum(free * np.log(model) + squares / model) for model in models]
     return models[-1 if deviances[-1] < deviances[0] - _EVIDENT else 0]
 
@@ -126,7 +129,7 @@ def false_alarm(null: Fit, fit: Fit, trials: float, colour: Colour | None = None
 
     It is Rice's count of the peaks that pass a level, for Gaussian noise of unknown variance
     (Baluev 2008, arXiv:0711.0330; with harmonics, 2009, arXiv:0811.0908). `trials` is the band's
-    width in resolution elements. Each further harmonic halves the prior probability.
+    width in resolution elements. Each further harmonic quarters the prior probability.
     """
     data = fit.data
     frequency, orders = fit.model.signals[-1]
@@ -148,7 +151,7 @@ def false_alarm(null: Fit, fit: Fit, trials: float, colour: Colour | None = None
         - special.gammaln(spare / 2)
         + (added - 1) / 2 * np.log(ratio / (1 + ratio))
         - (spare - 1) / 2 * np.log1p(ratio)
-        + np.log(2) * (max(orders) - 1)
+        + np.log(4.0 ** max(orders) / 3)
     )
     single = special.betainc(spare / 2, added / 2, 1 / (1 + ratio))
     return float(-np.expm1(np.log1p(-min(single, 1 - 1e-16)) - np.exp(min(peaks, 30))))

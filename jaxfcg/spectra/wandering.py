@@ -44,7 +44,7 @@ def false_alarm(null: Fit, fit: Fit, trials: float) -> float:
     frequency, orders = fit.model.signals[-1]
     gain = max(without - _deviance(fit)[0], 0) * fit.spare / fit.data.count
     # The walk's own variance is a further parameter, which the signal may stand in for.
-    chance = special.chdtrc(2 * len(orders) + 1, gain) * 2 ** (max(orders) - 1)
+    chance = special.chdtrc(2 * len(orders) + 1, gain) * 4.0 ** max(orders) / 3
     return float(min(chance * min(_TRIALS * abs(frequency), trials), 1))
 
 
