@@ -12,21 +12,28 @@ from jaxfcg.core import checks
 __all__ = ["cartesian", "jittered", "logarithmic", "radial", "spiral"]
 
 
-def jittered(n: int, theta: float | Array = 0.25, key: Any = 0) -> Float[Array, " 2*n+1"]:
+def jittered(
+    n: int | tuple[int, ...], theta: float | Array = 0.25, key: Any = 0
+) -> Float[Array, "..."]:
     """λ_k = k + τ_k for |k| ≤ n, with τ_k uniform on [−θ, θ].
 
+    An n for each axis gives a lattice, of shape (2n₀ + 1, …, d), whose nodes move independently.
     `key` is a JAX random key or an integer seed.
 
     Examples:
         >>> jittered(2, theta=0.0).tolist()
         [-2.0, -1.0, 0.0, 1.0, 2.0]
     """
-    n, theta = checks.count("n", n), checks.scalar("theta", theta, least=0)
+    if isinstance(n, tuple | list):
+        nodes = cartesian(tuple(2 * checks.count("n", each) + 1 for each in n))
+    else:
+        n = checks.count("n", n)
+        nodes = jnp.arange(-n, n + 1, dtype=float)
+    theta = checks.scalar("theta", theta, least=0)
     key = jnp.asarray(key)
     if key.ndim == 0 and jnp.issubdtype(key.dtype, jnp.integer):
         key = jax.random.key(key)
-    jitter = jax.random.uniform(key, (2 * n + 1,), minval=-1, maxval=1)
-    return jnp.arange(-n, n + 1, dtype=jitter.dtype) + theta * jitter
+    return nodes + theta * jax.random.uniform(key, nodes.shape, minval=-1, maxval=1)
 
 
 def logarithmic(n: int, v: float | Array = 1.0) -> Float[Array, " 2*n+1"]:

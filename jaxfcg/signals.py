@@ -13,14 +13,15 @@ from jaxtyping import Array
 
 from jaxfcg.core import checks, loops
 from jaxfcg.core.pytree import Pytree, static
-from jaxfcg.core.runtime import warn_if
-from jaxfcg.special import panels
+from jaxfcg.core.runtime import map_in_chunks, warn_if
+from jaxfcg.special import chebyshev, panels
 from jaxfcg.special.bessel import jinc
-from jaxfcg.special.quadrature import fourier_integrals
+from jaxfcg.special.quadrature import cis, fourier_integrals
 
 __all__ = [
     "Phantom",
     "Signal",
+    "Smooth",
     "example1",
     "example2",
     "random_phantom",
@@ -29,6 +30,7 @@ __all__ = [
     "shepp_logan",
 ]
 
+_IN_FLIGHT = 1 << 18  # partial sums of a `Smooth`'s series that are held at once
 _NO_MESH = jax.sharding.AbstractMesh((), ())
 _INEXACT = (
     "the signal's samples have a relative error of {}, as it jumps or oscillates within a "
@@ -165,6 +167,90 @@ example2 = Signal(_example2, (0, 1 / 8, 1 / 4, 3 / 8, 9 / 16, 11 / 16, 7 / 8, 1)
 """The paper's piecewise smooth example, with six jumps."""
 
 
+class Smooth(Pytree):
+    """A function that is smooth on a rectangle or a cuboid, and zero outside it.
+
+    Attributes:
+        function: Maps points of shape (..., d) to values, in `jax.numpy`. It may be a `Partial`, as
+            for a `Signal`.
+        bounds: The two ends of each of two or three axes.
+        terms: Along each axis, of the Chebyshev series that `samples` integrates. The default
+            holds about five cycles, and `samples` warns if that is too few.
+
+    Examples:
+        >>> saddle = Smooth(lambda x: x[..., 0] * x[..., 1])
+        >>> round(float(saddle.samples([0.0, 0.0]).real), 6)
+        0.25
+    """
+
+    function: Callable[[Array], Array]
+    bounds: Any = ((0.0, 1.0), (0.0, 1.0))
+    terms: int = static(default=48)
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise TypeError(f"function must be callable, got {self.function!r}")
+        bounds = checks.constants("bounds", self.bounds)
+        if bounds.shape not in ((2, 2), (3, 2)) or np.any(np.diff(bounds) <= 0):
+            raise ValueError(
+                "bounds must be (start, stop), with start < stop, for each of 2 or 3 axes; got "
+                f"{self.bounds}"
+            )
+        self.normalise(bounds=bounds, terms=checks.count("terms", self.terms, 4))
+
+    def __call__(self, x: ArrayLike) -> Array:
+        """The function's values at `x`."""
+        points = jnp.asarray(x)
+        return jnp.broadcast_to(self.function(points), points.shape[:-1])
+
+    def samples(self, freqs: ArrayLike) -> Array:
+        """∫ f(x) exp(−2πi·freqs·x) dx, at `freqs` of shape (..., d)."""
+        array = _points("freqs", freqs, len(self.bounds))
+        return _by_series(self, jnp.asarray(array, checks.real_dtype(array)))
+
+
+@jax.jit
+def _by_series(signal: Smooth, freqs: Array) -> Array:
+    starts, stops = jnp.asarray(signal.bounds, freqs.dtype).T
+    lengths, series = stops - starts, _series(signal, freqs.dtype)
+    flat, zero = freqs.reshape(-1, len(starts)), jnp.zeros(1, freqs.dtype)
+
+    def transform(term: Array) -> Array:
+        """Of one polynomial over the unit interval, at each sample's coordinate on each axis."""
+
+        def polynomial(t: Array) -> Array:
+            return chebyshev.polynomials(2 * t - 1, signal.terms)[term]
+
+        u = (flat * lengths[None]).ravel()
+        return fourier_integrals(polynomial, u, zero).reshape(flat.shape)
+
+    def summed(factors: Array) -> Array:
+        total = series.astype(factors.dtype)
+        for factor in factors[::-1]:
+            total = total @ factor
+        return total
+
+    transforms = jnp.moveaxis(jax.lax.map(transform, jnp.arange(signal.terms)), 0, -1)
+    sums = map_in_chunks(summed, transforms, _IN_FLIGHT // series[0].size)
+    return (sums * cis(-flat @ starts) * lengths.prod()).reshape(freqs.shape[:-1])
+
+
+def _series(signal: Smooth, dtype: np.dtype) -> Array:
+    """Its Chebyshev coefficients, by interpolation."""
+    nodes = np.polynomial.chebyshev.chebpts1(signal.terms)
+    inverse = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, signal.terms - 1))
+    fractions = ((nodes + 1) / 2).astype(dtype)
+    axes = [a + (b - a) * fractions for a, b in jnp.asarray(signal.bounds, dtype)]
+    series = signal(jnp.stack(jnp.meshgrid(*axes, indexing="ij"), axis=-1)) + jnp.zeros((), dtype)
+    for _ in axes:
+        series = jnp.tensordot(series, inverse.astype(series.dtype), (0, 1))
+    size = jnp.abs(jax.lax.stop_gradient(series))
+    tail = size.at[(slice(-2),) * len(axes)].set(0).max()
+    message = "the samples of a Smooth are inexact, as it jumps, kinks or oscillates; raise terms"
+    warn_if(tail > panels.tolerable(dtype) * size.max(), message, checks.SamplingWarning)
+    return series
+
+
 class Phantom(Pytree):
     """A sum of uniform ellipses in the field of view [−½, ½)².
 
@@ -191,7 +277,7 @@ class Phantom(Pytree):
             along, across = _turned(xp, x0 - c0, x1 - c1, degrees)
             return value * (xp.hypot(along / a, across / b) <= 1)
 
-        return jnp.asarray(self._sum(inside, _pairs("x", x)))
+        return jnp.asarray(self._sum(inside, _points("x", x, 2)))
 
     def samples(self, freqs: ArrayLike) -> Array:
         """The exact Fourier transform at `freqs` of shape (..., 2), differentiable in them."""
@@ -203,7 +289,7 @@ class Phantom(Pytree):
             shift = xp.exp(-2j * np.pi * (k0 * c0 + k1 * c1))
             return value * np.pi * a * b * jinc(square) * shift
 
-        array = _pairs("freqs", freqs)
+        array = _points("freqs", freqs, 2)
         return jnp.asarray(self._sum(transform, array), checks.complex_dtype(array))
 
     def _sum(self, term: Callable[..., Any], pairs: Any) -> Any:
@@ -217,10 +303,10 @@ class Phantom(Pytree):
         return each(jnp.asarray(self.ellipses, pairs.dtype)).sum(axis=0)
 
 
-def _pairs(name: str, pairs: ArrayLike) -> Any:
-    array = checks.numbers(name, pairs, real=True)
-    if array.shape[-1:] != (2,):
-        raise ValueError(f"{name} must have shape (..., 2), got {array.shape}")
+def _points(name: str, points: ArrayLike, ndim: int) -> Any:
+    array = checks.numbers(name, points, real=True)
+    if array.shape[-1:] != (ndim,):
+        raise ValueError(f"{name} must have shape (..., {ndim}), got {array.shape}")
     checks.finite(name, array)
     return array
 
@@ -249,9 +335,16 @@ shepp_logan = Phantom(
 """Shepp and Logan's head phantom, with the usual raised contrast."""
 
 
-def random_smooth(seed: int = 0) -> Signal:
-    """sin(πx) times six random waves of up to four cycles: smooth, and zero at both ends."""
+def random_smooth(seed: int = 0, ndim: int = 1) -> Any:
+    """sin(πx) times six random waves of up to four cycles: smooth, and zero at both ends.
+
+    It is a `Signal`; with `ndim` 2 or 3, a `Smooth` with plane waves and a sine along each axis.
+    """
     rng = _generator(seed)
+    if checks.count("ndim", ndim) > 1:
+        cycles = rng.uniform(-4, 4, (ndim, 6)) / ndim**0.5
+        function = Partial(_plane_waves, rng.normal(size=6) / 2, cycles, rng.uniform(0, 1, 6))
+        return Smooth(function, [(0, 1)] * ndim)
     waves = np.stack([rng.normal(size=6) / 2, rng.uniform(0, 4, 6), rng.uniform(0, 1, 6)])
     return Signal(Partial(_smooth, waves))
 
@@ -290,6 +383,11 @@ def _smooth(waves: Array, x: Array) -> Array:
     return jnp.sin(jnp.pi * x) * jnp.sum(
         height * jnp.cos(2 * jnp.pi * (cycles * x[None] + phase)), 0
     )
+
+
+def _plane_waves(heights: Array, cycles: Array, phases: Array, x: Array) -> Array:
+    turns = x @ cycles + jnp.expand_dims(phases, range(x.ndim - 1))
+    return jnp.sin(jnp.pi * x).prod(axis=-1) * (jnp.cos(2 * jnp.pi * turns) @ heights)
 
 
 def _piecewise(waves: Array, at: Array, heights: Array, x: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,18 +16,18 @@ from jaxfcg.cli.choices import METHODS, WINDOWS, listed, several
 from jaxfcg.cli.options import flag
 from jaxfcg.core import checks
 from jaxfcg.plots.studies import study_figure
-from jaxfcg.studies import images
+from jaxfcg.studies import images, lattices
 from jaxfcg.studies.cases import LOCATE, PATTERNS
 
 _FAMILIES = {
     name: getattr(signals, f"random_{name}") for name in ("smooth", "piecewise", "phantom")
-}
+} | {f"smooth-{ndim}d": partial(signals.random_smooth, ndim=ndim) for ndim in (2, 3)}
 _SIGNALS = {
     name.replace("_", "-"): signal
     for name, signal in vars(signals).items()
     if isinstance(signal, signals.Signal | signals.Phantom)
 } | _FAMILIES
-_PATTERNS = {name: name for name in PATTERNS | images.PATTERNS}
+_PATTERNS = {name: name for name in PATTERNS | images.PATTERNS | lattices.PATTERNS[2]}
 _MADE = ("summary.csv", "rates.csv", "study.png")
 
 

@@ -9,6 +9,7 @@ from jaxfcg.edges.width import default_epsilon
 from jaxfcg.planning import Plan
 from jaxfcg.tuning import Law, Tuned
 from jaxfcg.tuning.laws import PAPERS_EPSILON
+from jaxfcg.windows import Separable
 
 
 def tuning_figure(tuned: Tuned, plan: Plan) -> Figure:
@@ -25,15 +26,21 @@ def tuning_figure(tuned: Tuned, plan: Plan) -> Figure:
     window = tuned.value["window"] if isinstance(tuned.value, dict) else tuned.value
     if callable(window):
         x = np.linspace(0, 1, 513)
-        before, after = (np.asarray(w(jnp.asarray(x))) for w in (plan.window, window))
+        axes = range(plan.space.ndim if isinstance(window, Separable) else 1)
+        before, after = (
+            np.stack([w.along(axis)(jnp.asarray(x)) for axis in axes], axis=1)
+            for w in (plan.window, window)
+        )
         right.set(ylabel="window", yscale=_scale(np.append(before, after)))
     else:
         widths = float(default_epsilon(plan)), tuned.value
         x = 1.5 * max(widths) * np.linspace(-1, 1, 513)
         before, after = (np.exp(-5 * (x / width) ** 2) for width in widths)
         right.set(ylabel="bump at a jump")
-    right.plot(x, before, "--", color="gray", label="before")
-    right.plot(x, after, label="tuned")
+    right.plot(x, before, "--", color="gray")[0].set_label("before")
+    lines = right.plot(x, after)
+    for axis, line in enumerate(lines):
+        line.set_label("tuned" if len(lines) == 1 else f"tuned, axis {axis}")
     right.xaxis.set_major_locator(MaxNLocator(5))
     right.set_xlabel("x, as a fraction of the domain")
     right.legend(frameon=False)

@@ -14,9 +14,9 @@ from jaxtyping import Array
 from jaxfcg import sampling, signals
 from jaxfcg.core import checks
 from jaxfcg.methods import Banded, Method
-from jaxfcg.signals import Phantom, Signal
-from jaxfcg.studies import images
-from jaxfcg.windows import Window, as_window
+from jaxfcg.signals import Phantom, Signal, Smooth
+from jaxfcg.studies import images, lattices
+from jaxfcg.windows import Separable, Window, as_window
 
 Pattern = Callable[[Array, int, Array], Array]
 
@@ -86,16 +86,34 @@ class Axes:
     @property
     def of_images(self) -> bool:
         """Whether the signals are images, as all or none are."""
-        return not isinstance(next(iter(self.signal.values())), Signal)
+        return not isinstance(next(iter(self.signal.values())), Signal | Smooth)
+
+    @property
+    def ndim(self) -> int:
+        """The number of axes that every signal has."""
+        return dimensions(next(iter(self.signal.values())))
 
     def cases(self) -> Iterator[Case]:
         """Every combination, with the last field varying fastest."""
         kinds: Any = (WindowCase, WindowSpokesCase) if self.window else (Case, SpokesCase)
-        steady = PATTERNS["log"], PATTERNS["random"], images.radial, images.spiral
+        steady = "log", "random", "radial", "spiral"
         for *names, pattern in _product(self.signal, self.method, self.window, self.pattern):
-            jitters = [None] if self.pattern[pattern] in steady else self.jitter
+            jitters = [None] if built_in(self.pattern[pattern]) in steady else self.jitter
             for rest in _product(jitters, self.snr, self.n, self.spokes):
                 yield kinds[bool(self.spokes)](*names, pattern, *rest)
+
+
+def dimensions(signal: Any) -> int:
+    """The number of a signal's axes."""
+    if isinstance(signal, Smooth):
+        return len(signal.bounds)
+    return 1 if isinstance(signal, Signal) else 2
+
+
+def built_in(pattern: Pattern) -> str | None:
+    """A pattern's name; None for one of the user's own."""
+    tables = PATTERNS, images.PATTERNS, *lattices.PATTERNS.values()
+    return next((name for t in tables for name, known in t.items() if known is pattern), None)
 
 
 def axes(
@@ -111,10 +129,13 @@ def axes(
 ) -> Axes:
     """Check each argument, which may be one value or several."""
     named = _named("signal", [signal] if hasattr(signal, "shape") else signal, _signal)
-    functions = [isinstance(one, Signal) for one in named.values()]
+    functions = [isinstance(one, Signal | Smooth) for one in named.values()]
     if any(functions) != all(functions):
         raise ValueError("signal has both functions and images; make a study of each")
-    known = PATTERNS if all(functions) else images.PATTERNS
+    ndim, *others = {dimensions(one) for one in named.values()}
+    if others:
+        raise ValueError("signal has functions of different dimensions; make a study of each")
+    known = lattices.PATTERNS.get(ndim, PATTERNS) if all(functions) else images.PATTERNS
     patterns = _named("pattern", pattern, lambda value: _pattern(value, known))
     if spokes is not None and set(patterns.values()) != {images.radial}:
         raise ValueError('spokes is for an image and pattern="radial"; give those, or leave it out')
@@ -179,9 +200,9 @@ def _signal(value: Any) -> tuple[str, Any]:
     if not callable(value):
         raise TypeError(
             "signal must be a signals.Signal, a function on [0, 1] written in jax.numpy, a "
-            f"signals.Phantom or a 2D array; got {type(value).__name__}"
+            f"signals.Smooth, a signals.Phantom or a 2D array; got {type(value).__name__}"
         )
-    signal = value if isinstance(value, Signal) else Signal(value)
+    signal = value if isinstance(value, Signal | Smooth) else Signal(value)
     return _name(signal.function, "signal"), signal
 
 
@@ -199,6 +220,8 @@ def _pattern(value: Any, known: dict[str, Pattern]) -> tuple[str, Pattern]:
 def _window(value: Any) -> tuple[str, Window | None]:
     if value is None:
         return "default window", None
+    if isinstance(value, Separable):
+        return " × ".join(_window(factor)[0] for factor in value.factors), value
     name = _label(value, None) if isinstance(value, Window) else _name(value, "window")
     return name, as_window(value)
 

@@ -47,15 +47,22 @@ class Chunker(NamedTuple):
     chunk: int | None
 
     def program(
-        self, trial_at: Callable[[int], Trial], n: int, most: int, name: str, one_plan: bool
+        self,
+        trial_at: Callable[[int], Trial],
+        n: int,
+        ndim: int,
+        most: int,
+        name: str,
+        one_plan: bool,
     ) -> Program:
         """The program for size n, with at most `most` trials a call and device, unless chosen.
 
+        A trial's dense matrices have (2n + 1)^`ndim` rows.
         With `one_plan` all trials have the same frequencies, so a chunk makes its plan only once.
         """
         share = -(-self.trials // self.team.size)
         room = min(self.budget, _WORKING_SET) if self.team.on_cpu else self.budget
-        suited = _FOR_ONE_PLAN if one_plan else room / (64 * (2 * n + 1) ** 2 + 200_000)
+        suited = _FOR_ONE_PLAN if one_plan else room / (64 * (2 * n + 1) ** (2 * ndim) + 200_000)
         each_call = _even(share, min(most, suited * (_ROUNDS if self.team.on_cpu else 1)))
         chunk = min(self.chunk, share) if self.chunk else _even(each_call, suited)
         rounds = 1 if self.chunk else -(-each_call // chunk)

@@ -15,7 +15,7 @@ from jaxtyping import Array
 from jaxfcg.core import checks
 from jaxfcg.core.memory import available
 from jaxfcg.studies import images
-from jaxfcg.studies.cases import LOCATE, PATTERNS, Axes, Case
+from jaxfcg.studies.cases import LOCATE, Axes, Case, built_in
 from jaxfcg.studies.chunks import Chunker, Program, Trial
 from jaxfcg.studies.journal import Journal
 from jaxfcg.studies.results import Study
@@ -93,11 +93,12 @@ def _programs(
 ) -> dict[Case, Program]:
     """Compile all before running any, the largest first, so that a refusal comes early."""
     programs = {}
+    ndim = 1 if axes.of_images else axes.ndim
     for case in sorted(dict.fromkeys(map(_shape, cases)), key=lambda case: -case.n):
         most = _ON_HOST if axes.method[case.method].method is LOCATE else chunker.trials
         trial_at = partial(_trial, axes, score, case)
-        one_plan = axes.pattern[case.pattern] is PATTERNS["log"]
-        programs[case] = chunker.program(trial_at, case.n, most, case.method, one_plan)
+        one_plan = built_in(axes.pattern[case.pattern]) == "log"
+        programs[case] = chunker.program(trial_at, case.n, ndim, most, case.method, one_plan)
     return programs
 
 

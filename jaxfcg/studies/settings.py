@@ -13,8 +13,7 @@ import numpy as np
 
 from jaxfcg import registry, sampling, signals
 from jaxfcg.core import memory
-from jaxfcg.studies import images
-from jaxfcg.studies.cases import LOCATE, PATTERNS, Axes
+from jaxfcg.studies.cases import LOCATE, Axes, built_in
 from jaxfcg.studies.chunks import BYTES_PER_SAMPLE
 from jaxfcg.studies.trials import Imaging, Reconstruction, midpoints
 
@@ -23,9 +22,8 @@ def of(axes: Axes, values: dict[str, np.ndarray], **more: Any) -> dict[str, Any]
     """All that decides the results. A function is known by its values, which no renaming hides."""
 
     def pattern(function: Any) -> Any:
-        for name, built_in in (*PATTERNS.items(), *images.PATTERNS.items()):
-            if function is built_in:
-                return name
+        if name := built_in(function):
+            return name
         n = axes.n[-1]
         memory.require(BYTES_PER_SAMPLE * (2 * n + 1), f"one trial at n={n}", "lower n")
         jitter = jnp.asarray(max(axes.jitter))
@@ -60,14 +58,15 @@ def signal_values(axes: Axes) -> dict[str, np.ndarray]:
             if not values[name].any():
                 raise ValueError(f"signal {name!r} must not be zero throughout")
             continue
+        x = midpoints(signal)
         try:
-            values[name] = np.asarray(jax.jit(signal.__call__)(midpoints(signal)))
+            values[name] = np.asarray(jax.jit(signal.function)(x))
         except jax.errors.JAXTypeError:
             raise TypeError(
                 f"signal {name!r} cannot be compiled; write it with jax.numpy in place of numpy "
                 "or math, and jnp.where in place of if"
             ) from None
-        if values[name].shape not in ((), (2048,)):
+        if values[name].shape not in ((), x.shape[: axes.ndim]):
             raise ValueError(f"signal {name!r} must return one value for each point")
         if not np.isfinite(values[name]).all() or not values[name].any():
             raise ValueError(f"signal {name!r} must be finite, and not zero throughout")
@@ -97,6 +96,8 @@ def difference(old: Any, new: Any, tolerance: float, where: str = "") -> str | N
 
 
 def _quadrature(signal: Any) -> dict[str, Any]:
+    if isinstance(signal, signals.Smooth):
+        return {"bounds": signal.bounds.tolist(), "terms": signal.terms}
     if not isinstance(signal, signals.Signal):
         return {}
     return {"breaks": [float(b) for b in signal.breaks], "panels": signal.panels}
@@ -108,6 +109,9 @@ def _method(method: Any, axes: Axes) -> Any:
         return _described(method)
     signal: Any = signals.shepp_logan if axes.of_images else signals.example1
     freqs = sampling.radial(8).reshape(-1, 2) if axes.of_images else sampling.jittered(8)
+    if axes.ndim > 1 and not axes.of_images:
+        signal = signals.random_smooth(0, axes.ndim)
+        freqs = sampling.jittered((8,) * axes.ndim).reshape(-1, axes.ndim)
     score = (Imaging if axes.of_images else Reconstruction)(1.0, None)
     values = score.values(signal, method, 8, freqs, signal.samples(freqs))
     return (_described(method) if dataclasses.is_dataclass(method) else {}) | _summary([values])

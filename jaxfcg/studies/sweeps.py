@@ -44,11 +44,11 @@ def convergence(
     compared on the same data.
 
     Args:
-        signal: A `signals.Signal`, or a smooth function on [0, 1] written in `jax.numpy`; or an
-            image, as a `signals.Phantom` or a 2D array. An image's error is that of its spectrum,
-            within 90% of the band.
-        n: A pattern has 2n + 1 samples, and reaches n cycles per interval. An image has n × n
-            pixels.
+        signal: A `signals.Signal`, or a smooth function on [0, 1] written in `jax.numpy`; a
+            `signals.Smooth`, which is recovered on a `Box`; or an image, as a `signals.Phantom` or
+            a 2D array. An image's error is that of its spectrum, within 90% of the band.
+        n: A pattern has 2n + 1 samples along each axis, and reaches n cycles per interval. An image
+            has n × n pixels.
         method: `Frame()` unless given, or `Banded()` if `r` is. It may also be a function of
             (freqs, data, x) that returns the values at x, in `jax.numpy` or, more slowly, NumPy.
         r: Replaces the bandwidth of each `Banded`: a number, "log" for ⌈log₂ n⌉, "full" or
@@ -56,6 +56,8 @@ def convergence(
         pattern: "jittered", "log", "random" (independent and uniform), or a function of
             (key, n, jitter) that returns frequencies in cycles per interval. For an image,
             "jittered" is a product of such axes, and "radial" and "spiral" start at a random angle.
+            On a `Box`, "jittered" moves each node of a lattice, and "product" and "log" are
+            products of axes.
         jitter: θ, for "jittered" and for your own patterns.
         snr: The data's norm over that of white noise, in decibels. None gives exact data.
         trials: For each case.
@@ -120,8 +122,8 @@ def detection(
     """
     method = (cases.LOCATE if r is None else Banded()) if method is None else method
     axes = cases.axes(signal, method, r, pattern, jitter, snr, n, window)
-    if axes.of_images:
-        raise TypeError("jumps are detected in functions, not images; give a signals.Signal")
+    if axes.ndim > 1:
+        raise TypeError("jumps are detected in 1D functions, not images; give a signals.Signal")
     if not all(isinstance(choice.method, Method | str) for choice in axes.method.values()):
         raise TypeError("a jump function needs a plan, so method must be a Method, not a function")
     shared, values = _shared(axes, trials, seed, modes, window), settings.signal_values(axes)

@@ -12,10 +12,12 @@ from jaxtyping import Array, Complex, Float
 from jaxfcg import edges, planning
 from jaxfcg.core import checks
 from jaxfcg.methods import Method
-from jaxfcg.signals import Signal
-from jaxfcg.spaces import Grid, Interval
-from jaxfcg.studies.cases import LOCATE, Pattern
+from jaxfcg.signals import Signal, Smooth
+from jaxfcg.spaces import Box, Grid, Interval
+from jaxfcg.studies.cases import LOCATE, Pattern, dimensions
 from jaxfcg.studies.images import spectral_error
+
+_CELLS = 2048, 256, 32  # by dimension: the fewest along an axis, at whose middles errors are taken
 
 
 def streams(seed: int, n: int) -> np.ndarray:
@@ -35,14 +37,17 @@ def draw(
         jax.random.wrap_key_data(pair, impl="threefry2x32") for pair in (words[::2], words[1:])
     )
     cycles = jnp.asarray(pattern(for_pattern, n, jitter))
-    image = not isinstance(signal, Signal)
-    if jnp.iscomplexobj(cycles) or (cycles.shape[-1:] != (2,) if image else cycles.ndim != 1):
+    ndim = dimensions(signal)
+    if jnp.iscomplexobj(cycles) or (cycles.shape[-1:] != (ndim,) if ndim > 1 else cycles.ndim != 1):
+        wanted = ("one row", "pairs", "triples")[ndim - 1]
         raise ValueError(
-            f"a pattern must return {'pairs' if image else 'one row'} of real frequencies, got "
-            f"{cycles.dtype} of shape {cycles.shape}"
+            f"a pattern must return {wanted} of real frequencies, got {cycles.dtype} of shape "
+            f"{cycles.shape}"
         )
     freqs = cycles.astype(jitter.dtype)
-    freqs = freqs.reshape(-1, 2) if image else freqs / np.ptp(_bounds(signal)).item()
+    freqs = freqs.reshape(-1, ndim) if ndim > 1 else freqs / np.ptp(_bounds(signal)).item()
+    if isinstance(signal, Smooth):
+        freqs /= np.diff(signal.bounds).T.astype(freqs.dtype)
     data = signal.samples(freqs)
     if noise is None:
         return freqs, data
@@ -50,10 +55,12 @@ def draw(
     return freqs, data + size * jax.lax.complex(*jax.random.normal(for_noise, (2, len(data))))
 
 
-def midpoints(signal: Signal, count: int = 2048) -> np.ndarray:
-    """The middles of `count` equal cells of the signal's interval."""
-    start, stop = _bounds(signal)
-    return start + (stop - start) * (np.arange(count) + 0.5) / count
+def midpoints(signal: Signal | Smooth, count: int | None = None) -> np.ndarray:
+    """The middles of `count` equal cells along each axis of the signal's domain."""
+    count = count or _CELLS[dimensions(signal) - 1]
+    sides = signal.bounds if isinstance(signal, Smooth) else [_bounds(signal)]
+    axes = [start + (stop - start) * (np.arange(count) + 0.5) / count for start, stop in sides]
+    return axes[0] if len(axes) == 1 else np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -72,10 +79,12 @@ class Reconstruction:
 
     def values(self, signal: Signal, method: Any, n: int, freqs: Array, data: Array) -> Array:
         """The result at `midpoints`."""
+        ndim = dimensions(signal)
         if isinstance(method, Method):
-            return planning.reconstruct(self.plan(signal, method, n, freqs), data)[1::2]
-        x = midpoints(signal, self._cells(n))
-        return self._called(method, freqs, data, x, x.shape)
+            values = planning.reconstruct(self.plan(signal, method, n, freqs), data)
+            return values[(slice(1, None, 2),) * ndim]
+        x = midpoints(signal, self._cells(n, ndim))
+        return self._called(method, freqs, data, x, x.shape[:ndim])
 
     @staticmethod
     def _called(method: Any, freqs: Array, data: Array, x: Any, shape: tuple[int, ...]) -> Array:
@@ -97,13 +106,16 @@ class Reconstruction:
             partial(at_points, np), like, freqs, data, vmap_method="sequential"
         )
 
-    def _cells(self, n: int) -> int:
-        return max(2048, 1 << (4 * round(self.modes * n) - 1).bit_length())
+    def _cells(self, n: int, ndim: int) -> int:
+        return max(_CELLS[ndim - 1], 1 << (4 * round(self.modes * n) - 1).bit_length())
 
-    def plan(self, signal: Signal, method: Any, n: int, freqs: Array) -> planning.Plan:
-        """A plan whose odd points are `midpoints`: 2,048 of them, or four for each cycle."""
-        space = Interval(round(self.modes * n), _bounds(signal), 2 * self._cells(n))
-        return planning.plan(freqs, space, method, self.window)
+    def plan(self, signal: Any, method: Any, n: int, freqs: Array) -> planning.Plan:
+        """A plan whose odd points are `midpoints`, at least four for each cycle."""
+        m, ndim = round(self.modes * n), dimensions(signal)
+        size = 2 * self._cells(n, ndim)
+        if isinstance(signal, Smooth):
+            return planning.plan(freqs, Box((m,) * ndim, signal.bounds, size), method, self.window)
+        return planning.plan(freqs, Interval(m, _bounds(signal), size), method, self.window)
 
 
 @dataclasses.dataclass(frozen=True)

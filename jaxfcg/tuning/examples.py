@@ -16,15 +16,16 @@ from jaxfcg import signals as library
 from jaxfcg.core import checks
 from jaxfcg.core.pytree import Pytree
 from jaxfcg.planning import Plan
-from jaxfcg.signals import Phantom, Signal
+from jaxfcg.signals import Phantom, Signal, Smooth
 from jaxfcg.solvers.scaling import relative_norm
 from jaxfcg.spaces import Grid
 from jaxfcg.special.quadrature import cis
 
-Signals = Sequence[Signal] | Sequence[Phantom] | ArrayLike
+Signals = Sequence[Signal] | Sequence[Smooth] | Sequence[Phantom] | ArrayLike
 
 COUNT = 48  # of the signals that are drawn when none are given
 _FINER = 4  # errors on an Interval are taken between its points too, where a window could hide them
+_FEWEST = 48  # points along each axis of a Box, for the same reason
 
 
 def concrete(plan: Any) -> Plan:
@@ -55,7 +56,7 @@ class Examples(Pytree):
     """Signals whose samples can be taken anywhere, each with noise of its own.
 
     Attributes:
-        signals: `Signal`s or `Phantom`s, or an array of values on the space's points.
+        signals: `Signal`s, `Smooth`s or `Phantom`s, or an array of values on the space's points.
         truth: Values where `error` takes them.
     """
 
@@ -111,33 +112,36 @@ class Examples(Pytree):
     def error(self, plan: Plan, data: Array) -> Float[Array, ""]:
         """The `mean_error` of the plan's results from these data."""
         space = plan.space
-        if self.truth.shape[1:] == space.shape:
+        if isinstance(space, Grid) or not isinstance(self.signals, list):
             return mean_error(planning.reconstruct(plan, data), self.truth)
-        x = space.centre[0] + space.fov[0] * (_fractions(plan) - 0.5)
+        x = np.array(space.centre) + np.array(space.fov) * (_fractions(plan) - 0.5)
         return mean_error(
             operators.evaluate(plan, planning.coefficients(plan, data), x), self.truth
         )
 
 
-def smooth_piece(seed: int) -> Signal:
+def smooth_piece(seed: int, ndim: int = 1) -> Any:
     """`random_smooth` with its ends cut off. A window tuned on zero ends fails on any others."""
-    first, last = np.random.default_rng(seed).uniform(0, 0.15, 2)
-    return library.random_smooth(seed).replace(breaks=(first, 1 - last))
+    bounds = np.random.default_rng(seed).uniform(0, 0.15, (ndim, 2)) * [1, -1] + [0, 1]
+    whole = library.random_smooth(seed, ndim)
+    return whole.replace(breaks=tuple(bounds[0])) if ndim == 1 else whole.replace(bounds=bounds)
 
 
 def _checked(plan: Plan, signals: Any) -> Any:
     ndim = plan.space.ndim
     if signals is None:
+        if ndim == 1 or not isinstance(plan.space, Grid):
+            return [smooth_piece(seed, ndim) for seed in range(COUNT)]
         if ndim == 3:
             raise ValueError("there are no ready signals in 3D; give an array of training volumes")
-        draw = smooth_piece if ndim == 1 else library.random_phantom
-        return [draw(seed) for seed in range(COUNT)]
-    signals = [signals] if isinstance(signals, Signal | Phantom) else signals
+        return [library.random_phantom(seed) for seed in range(COUNT)]
+    signals = [signals] if isinstance(signals, Signal | Smooth | Phantom) else signals
     if isinstance(signals, list | tuple) and any(map(callable, signals)):
-        if not all(isinstance(s, {1: Signal, 2: Phantom}.get(ndim, ())) for s in signals):
+        if any(_dimensions(signal) != ndim for signal in signals):
             raise TypeError(
-                "signals must be Signals in 1D, Phantoms in 2D, or an array of values on the "
-                f"space's points, and this space is {ndim}D; wrap a function in signals.Signal"
+                "signals must be Signals in 1D, Phantoms in 2D, Smooths in 2D or 3D, or an array "
+                f"of values on the space's points, and this space is {ndim}D; wrap a function in "
+                "signals.Signal or signals.Smooth"
             )
         signals = list(signals)
     else:
@@ -152,12 +156,27 @@ def _checked(plan: Plan, signals: Any) -> Any:
     return signals
 
 
+def _dimensions(signal: Any) -> int | None:
+    if isinstance(signal, Smooth):
+        return len(signal.bounds)
+    return 1 if isinstance(signal, Signal) else 2 if isinstance(signal, Phantom) else None
+
+
 def _fractions(plan: Plan) -> np.ndarray:
-    count = _FINER * plan.space.shape[0]
-    return np.arange(count) / count
+    """Where errors are taken, in the unit interval, square or cube."""
+    if plan.space.ndim == 1:
+        count = _FINER * plan.space.shape[0]
+        return np.arange(count) / count
+    counts = np.maximum(2 * np.array(plan.space.shape), _FEWEST)
+    return (np.moveaxis(np.indices(counts), 0, -1) + 0.5) / counts
 
 
-def _stretched(fractions: np.ndarray, signal: Signal) -> Array:
+def _stretched(fractions: np.ndarray, signal: Any) -> Array:
+    if isinstance(signal, Phantom):
+        return signal(fractions - 0.5)
+    if isinstance(signal, Smooth):
+        starts, stops = jnp.expand_dims(signal.bounds.T, range(1, fractions.ndim))
+        return signal(starts + (stops - starts) * fractions)
     return signal(signal.breaks[0] + (signal.breaks[-1] - signal.breaks[0]) * fractions)
 
 
@@ -174,10 +193,14 @@ def _each(function: Callable[[Any], Array], signals: list) -> Array:
     return jnp.concatenate(parts)[np.argsort(np.concatenate(list(groups.values())))]
 
 
-def _spectrum(signal: Signal | Phantom, u: Float[Array, "M d"]) -> Array:
+def _spectrum(signal: Signal | Smooth | Phantom, u: Float[Array, "M d"]) -> Array:
     """The transform of the signal stretched over the unit box."""
     if isinstance(signal, Phantom):
         return signal.samples(u)
+    if isinstance(signal, Smooth):
+        starts, stops = signal.bounds.T
+        k = u / (stops - starts)[None]
+        return signal.samples(k) * cis(k @ (starts + stops) / 2) / (stops - starts).prod()
     start, length = signal.breaks[0], signal.breaks[-1] - signal.breaks[0]
     return signal.samples(u[:, 0] / length) * cis(u[:, 0] * (start / length + 0.5)) / length
 
@@ -198,7 +221,8 @@ def _truth(plan: Plan, signals: Any) -> Array:
         return signals
     space = plan.space
 
-    values = partial(_stretched, _fractions(plan))
+    def values(signal: Any) -> Array:
+        return _stretched(_fractions(plan), signal)
 
     def image(signal: Signal | Phantom) -> Array:
         """What a full Cartesian scan would give: point values hold more than the band can."""

@@ -1,5 +1,6 @@
 """Tuning the window's shape, alone or together with the band."""
 
+import operator
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -15,13 +16,13 @@ from jaxfcg import planning, registry, windows
 from jaxfcg.core import checks
 from jaxfcg.methods import Banded, Frame, Gridding
 from jaxfcg.planning import Plan
-from jaxfcg.spaces import Grid
+from jaxfcg.spaces import Box, Grid, Interval
 from jaxfcg.tuning import folds
 from jaxfcg.tuning.constraints import Bounded, Positive
 from jaxfcg.tuning.descent import compiled, minimize
 from jaxfcg.tuning.examples import Examples, Signals, concrete, mean_error, replanned
 from jaxfcg.tuning.report import Tuned
-from jaxfcg.windows import Window
+from jaxfcg.windows import Separable, Window
 
 KINDS = registry.spelled("window")
 
@@ -43,12 +44,14 @@ def window(
 
     The loss is the relative error, as a root mean square over the signals. For truncated
     `Gridding` on a `Grid` it is taken against the whole sum, which is all that the window affects.
+    On a `Box` each axis gets a window of its own, and the value is a `windows.Separable`.
 
     Args:
         plan: Its frequencies, space and method are kept.
-        signals: `Signal`s or `Phantom`s, each stretched to fill the space, or an array of values on
-            its points. The last quarter is kept back for the report. Left out, they are 48 draws
-            of `signals.random_smooth`, with their ends cut off, or of `signals.random_phantom`.
+        signals: `Signal`s, `Smooth`s or `Phantom`s, each stretched to fill the space, or an array
+            of values on its points. The last quarter is kept back for the report. Left out, they
+            are 48 draws of `signals.random_smooth`, with their ends cut off, or on a 2D `Grid` of
+            `signals.random_phantom`.
         kind: "exponential", "gaussian", "kaiser-bessel", "free-form", or a window to start from.
             Left out it is "free-form", or for truncated `Gridding` the plan's own.
         snr: How far the noise is below the data, in dB. Left out, there is none.
@@ -84,7 +87,8 @@ def band(
     The arguments are those of `window`. A band tuned with no `snr` can amplify noise many times.
     """
     method = concrete(plan).method
-    if not isinstance(method, Banded) or isinstance(method.r, str) or plan.space.periodic:
+    on_interval = isinstance(plan.space, Interval)
+    if not isinstance(method, Banded) or isinstance(method.r, str) or not on_interval:
         raise ValueError(
             "the band is tuned for Banded with a number for r, on an Interval; for other plans, "
             "tune the window alone"
@@ -166,9 +170,11 @@ def _descend(
 
     def loss(params: Any) -> Array:
         # A line search backs away from a window that `plan` would refuse.
-        values = changes(params)["window"](jnp.linspace(0, 1, 257))
-        least = values.max() * (1e3 * jnp.finfo(plan.dtype).eps) ** (1 / plan.space.ndim)
-        return jnp.where(values.min() > least, train(replanned(plan, **changes(params))), jnp.inf)
+        window, x = changes(params)["window"], jnp.linspace(0, 1, 257)
+        values = jnp.stack([window.along(axis)(x) for axis in range(plan.space.ndim)])
+        fall = jnp.prod(jnp.maximum(values.min(axis=1), 0) / values.max(axis=1))
+        usable = fall > 1e3 * jnp.finfo(plan.dtype).eps
+        return jnp.where(usable, train(replanned(plan, **changes(params))), jnp.inf)
 
     fit = minimize(loss, start, steps=steps, progress=progress)
     best = changes(jax.tree.map(lambda x: x.item() if x.ndim == 0 else np.asarray(x), fit.params))
@@ -191,12 +197,19 @@ def _start(plan: Plan, kind: str | Window | None) -> Window:
         kind = own if truncated else "free-form"
     if isinstance(kind, str):
         checks.choice("kind", kind, KINDS)
-        kind = own if isinstance(own, KINDS[kind]) else _nearest(KINDS[kind], own)
-    return method.choose_window(windows.as_window(kind), plan.space, len(plan.problem.freqs))
+        owns = own.factors if isinstance(own, Separable) else [own]
+        start = windows.as_window([_nearest(KINDS[kind], each) for each in owns])
+    else:
+        start = windows.as_window(kind)
+    if isinstance(plan.space, Box) and not isinstance(start, Separable):
+        start = Separable((start,) * plan.space.ndim)
+    return method.choose_window(start, plan.space, len(plan.problem.freqs))
 
 
 def _nearest(kind: type[Window], own: Window) -> Window:
     """A window of this kind to start from. A series can start as the plan's own window."""
+    if isinstance(own, kind):
+        return own
     if kind is not windows.FreeForm:
         return kind()
     x, terms = jnp.linspace(0, 0.5, 65), np.eye(np.size(windows.FreeForm().coefficients))
@@ -207,6 +220,9 @@ def _nearest(kind: type[Window], own: Window) -> Window:
 
 def _parameters(start: Window) -> tuple[Any, Callable[[Any], Window]]:
     """What to descend on, and the window that it gives."""
+    if isinstance(start, Separable):
+        params, builds = zip(*map(_parameters, start.factors), strict=True)
+        return params, lambda found: Separable(tuple(map(operator.call, builds, found)))
     if isinstance(start, windows.KaiserBessel):
         return Positive(start.beta), lambda beta: start.replace(beta=beta)
     return Positive(start) if isinstance(start, windows.Gaussian) else start, lambda same: same
