@@ -110,3 +110,12 @@ def sinc(x: Array) -> Array:
     """`jnp.sinc` for |x| ≤ ½, by its series, whose derivatives lose nothing near zero."""
     series = [(-(np.pi**2)) ** k / math.factorial(2 * k + 1) for k in range(11, -1, -1)]
     return jnp.polyval(np.array(series, x.dtype), x**2)
+
+
+def sincs_between(u: Float[Array, " M"]) -> Float[Array, "M M"]:
+    """sinc(u_i − u_j). As a matrix product, which XLA cannot fuse, it takes M sines and not M²."""
+    turn, x = cis(u / 2), u[:, None] - u[None, :]
+    left = jnp.stack([turn.imag, -turn.real], axis=1)
+    sines = jnp.matmul(left, jnp.stack([turn.real, turn.imag]), precision="highest")
+    near = jnp.abs(x) < 0.5
+    return jnp.where(near, sinc(jnp.where(near, x, 0)), sines / (np.pi * jnp.where(near, 1, x)))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -120,19 +120,22 @@ def _compile(trial: Trial, chunk: int, rounds: int, team: Team) -> Program:
         def one(offset: Array) -> Array:
             return trial(words + offset * np.array([0, 0, 1], np.uint32), levels[0], levels[1])
 
-        mine = jax.lax.axis_index("trials").astype(np.uint32) * (rounds * chunk)
-        offsets = mine + np.arange(rounds * chunk, dtype=np.uint32).reshape(rounds, chunk)
+        offsets: Any = np.arange(rounds * chunk, dtype=np.uint32).reshape(rounds, chunk)
+        if team.size > 1:
+            offsets = offsets + jax.lax.axis_index("trials").astype(np.uint32) * (rounds * chunk)
         return jax.lax.map(jax.vmap(one), offsets).reshape(rounds * chunk, -1)
 
     whole = jax.NamedSharding(team.mesh, jax.P())
-    dealt = jax.shard_map(
-        on_device, mesh=team.mesh, in_specs=jax.P(), out_specs=jax.P("trials"), check_vma=False
-    )
+    dealt: Callable = on_device  # in `shard_map` each loop is traced twice
+    if team.size > 1:
+        dealt = jax.shard_map(
+            on_device, mesh=team.mesh, in_specs=jax.P(), out_specs=jax.P("trials"), check_vma=False
+        )
     like = [
         jax.ShapeDtypeStruct((k,), t, sharding=whole) for k, t in [(3, np.uint32), (2, _real())]
     ]
     with jax.set_mesh(team.mesh):
-        compiled = jax.jit(dealt, out_shardings=whole).lower(*like).compile()
+        compiled = jax.jit(dealt, out_shardings=whole).lower(*like).compile(_options(team))
 
     def run(*inputs: np.ndarray) -> Array:
         return compiled(
@@ -142,6 +145,16 @@ def _compile(trial: Trial, chunk: int, rounds: int, team: Team) -> Program:
     memory = compiled.memory_analysis()
     size = 0 if memory is None else memory.temp_size_in_bytes + memory.output_size_in_bytes
     return Program(run, rounds * chunk * team.size, -team.least(-math.ceil(size)))
+
+
+def _options(team: Team) -> dict[str, Any]:
+    """A trial is many small operations, whose optimisation takes longer than it saves."""
+    if not team.on_cpu:
+        return {}
+    options: dict[str, Any] = {"xla_backend_optimization_level": 1}
+    if jax.__version_info__ < (0, 11):  # later, XLA has lost its older, quicker code generator
+        options["xla_cpu_use_fusion_emitters"] = False
+    return options
 
 
 def _real() -> np.dtype:

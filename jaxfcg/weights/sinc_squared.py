@@ -15,7 +15,7 @@ from jaxfcg.nufft.kernel import choose_kernel
 from jaxfcg.nufft.toeplitz import Lags
 from jaxfcg.solvers.scaling import squares
 from jaxfcg.spaces import Problem, interval
-from jaxfcg.windows import Exponential
+from jaxfcg.special.quadrature import sincs_between
 
 _STEPS = 10
 _FEW = 6  # in a large volume, where more take most of the set-up and change little
@@ -111,7 +111,7 @@ def _divided(weights: Array, density: Array, power: Array) -> Array:
 
 def _convolution(problem: Problem, tolerance: float, oversampling: float) -> Callable:
     if _few(problem):
-        matrix = math.prod(Exponential(0.0).integrals(u, u, 1) for u in problem.freqs.T) ** 2
+        matrix = math.prod(sincs_between(u) for u in problem.freqs.T) ** 2
         return lambda weights: matrix @ weights
     if (stack := problem.stack) is not None:
         plane, across = problem.unstacked()

@@ -13,6 +13,7 @@ On a `Box` the rows of column j are those of sample j and its nearest neighbours
 """
 
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -57,27 +58,33 @@ def band(
     t, targets = _posed(operator.psi_matrix[order], operator.omega_matrix[:, order], w)
 
     solve = _by_lstsq if solver == "lstsq" else _by_cholesky
-    if isinstance(r, int):
-        groups = [(jnp.arange(samples), np.full(samples, r))]
-        solve = _all_at_once if r >= samples else solve
-    else:
-        groups = _graded(problem.freqs[order, 0])
-    widest = max(int(reach.max()) for _, reach in groups)
-    rows, exist = diagonals(samples, widest)
-    entries = jnp.zeros(rows.shape, t.dtype)
-    for j, reach in groups:
+    if isinstance(r, int) and r >= samples:
+        solve = _all_at_once
+
+    def columns(j: Any, reach: np.ndarray, rows: Any) -> Array:
+        """The entries of columns j in these `rows`. What NumPy can work out need not be compiled."""
+        xp = np if isinstance(j, np.ndarray) else jnp
         # At the two ends the window of rows stays inside the matrix, and the surplus is masked.
         width = min(2 * int(reach.max()) - 1, samples)
-        start = jnp.clip(j - (int(reach.max()) - 1), 0, samples - width)[:, None]
-        near = start + jnp.arange(width)[None, :]
-        inside = jnp.abs(near - j[:, None]) < reach[:, None]
-        guess = jnp.where((near == j[:, None]) & weighted, w[j, None], 0).astype(t.dtype)
-        d = jnp.where(inside, solve(t, ridge, targets.T[j], near, inside, guess), 0)
-        found = jnp.take_along_axis(d, rows[j] - start, axis=1, mode="clip")
-        entries = entries.at[j].set(
-            jnp.where(jnp.abs(rows[j] - j[:, None]) < reach[:, None], found, 0)
-        )
-    return Compensation(jnp.where(exist, entries, 0), rows, order)
+        start = xp.clip(j - (int(reach.max()) - 1), 0, samples - width)[:, None]
+        near = start + np.arange(width)[None, :]
+        inside = abs(near - j[:, None]) < reach[:, None]
+        own_weights, own_targets = (w, targets.T) if xp is np else (w[j], targets.T[j])
+        guess = jnp.where((near == j[:, None]) & weighted, own_weights[:, None], 0).astype(t.dtype)
+        d = solve(t, ridge, own_targets, near, inside, guess)
+        found = jnp.take_along_axis(d, xp.clip(rows - start, 0, width - 1), axis=1, mode="clip")
+        return jnp.where(abs(rows - j[:, None]) < reach[:, None], found, 0)
+
+    if isinstance(r, int):
+        rows, exist = diagonals(samples, r)
+        entries = columns(np.arange(samples), np.full(samples, r), rows)
+    else:
+        groups = _graded(problem.freqs[order, 0])
+        rows, exist = diagonals(samples, max(int(reach.max()) for _, reach in groups))
+        entries = jnp.zeros(rows.shape, t.dtype)
+        for j, reach in groups:
+            entries = entries.at[j].set(columns(j, reach, jnp.asarray(rows)[j]))
+    return Compensation(jnp.where(exist, entries, 0), jnp.asarray(rows), order)
 
 
 @jax.jit(static_argnames=("weighted", "solver"))
@@ -111,10 +118,10 @@ def with_own(others: Int[Array, "M n"]) -> tuple[Int[Array, "M n+1"], Bool[Array
     return jnp.where(found >= 0, found, own), found >= 0
 
 
-def diagonals(samples: int, r: int) -> tuple[Int[Array, "M 2r-1"], Bool[Array, "M 2r-1"]]:
+def diagonals(samples: int, r: int) -> tuple[np.ndarray, np.ndarray]:
     """Each column's rows as `Compensation` lists them, and which lie within the matrix."""
-    rows = jnp.arange(samples)[:, None] + jnp.arange(1 - r, r)[None, :]
-    return jnp.clip(rows, 0, samples - 1), (rows >= 0) & (rows < samples)
+    rows = np.arange(samples)[:, None] + np.arange(1 - r, r)[None, :]
+    return np.clip(rows, 0, samples - 1), (rows >= 0) & (rows < samples)
 
 
 def _graded(freqs: Float[Array, " M"]) -> list[tuple[Array, np.ndarray]]:

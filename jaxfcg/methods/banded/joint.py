@@ -77,7 +77,7 @@ def band(
     power = jnp.sum(jnp.diag(signal).real, where=trust > 0)
     noise = jnp.diag(share * power / variances.sum() * variances).astype(signal.dtype)
 
-    rows, inside = diagonals(len(order), r)
+    rows, inside = map(jnp.asarray, diagonals(len(order), r))
     inside &= (trust > 0)[rows] & (trust > 0)[:, None]
     wanted = jnp.take_along_axis((omega.conj().T @ c_psi).T, rows, axis=1)
     return Compensation(
