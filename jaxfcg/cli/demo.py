@@ -14,6 +14,8 @@ import typer
 import jaxfcg as fcg
 from jaxfcg import plots
 from jaxfcg.cli.choices import METHODS
+from jaxfcg.core.hasty import Hasty
+from jaxfcg.core.threads import one_thread
 from jaxfcg.studies.images import spectral_error
 
 _X = (np.arange(1024) + 0.5) / 1024
@@ -37,7 +39,7 @@ def command(
     out.mkdir(parents=True, exist_ok=True)
     plots.check(out / "demo.png")
 
-    truth, n = np.asarray(fcg.signals.example1(_X)), min(size, _MOST_JITTERED)
+    truth, n = np.asarray(Hasty(fcg.signals.example1.function)(_X)), min(size, _MOST_JITTERED)
     print(f"Example 1 of Gelb and Song, from {2 * n + 1} jittered samples, in {trials:,} trials")
     freqs = np.arange(-n, n + 1) + np.random.default_rng(0).uniform(-1, 1, (trials, 2 * n + 1)) / 4
     rows = {f"jittered, n = {n}": _curves(freqs, truth, "exact weights", fcg.Gridding("exact"))}
@@ -72,7 +74,8 @@ def _curves(
         name: converging,
         "frame": fcg.Frame(),
     }
-    data, results = jax.jit(partial(jax.lax.map, fcg.signals.example1.samples))(freqs), {}
+    data = Hasty(partial(jax.lax.map, fcg.signals.example1.samples))(freqs)
+    results = {}
     print(f"  {'method':<20}{'error':>7}" + f"{'10%':>10}{'90%':>10}" * many)
     for label, method in methods.items():
 
@@ -80,7 +83,8 @@ def _curves(
             plan = fcg.plan(samples[0], fcg.Interval(n, size=2 * len(_X)), method)
             return fcg.reconstruct(plan, samples[1])[1::2]
 
-        values = np.asarray(jax.jit(partial(jax.lax.map, trial))((freqs, data)))
+        with one_thread():
+            values = np.asarray(Hasty(partial(jax.lax.map, trial))((freqs, data)))
         errors = np.linalg.norm(values - truth, axis=1) / np.linalg.norm(truth)
         low, middle, high = np.argsort(errors)[len(errors) * np.array([1, 5, 9]) // 10]
         results[label] = values[middle], errors[middle]
@@ -92,7 +96,7 @@ def _curves(
 def _images(freqs: np.ndarray, grid: fcg.Grid) -> dict[str, tuple[np.ndarray, float]]:
     samples = fcg.signals.shepp_logan.samples
     data, results = np.asarray(samples(freqs), np.complex64), {}
-    error = jax.jit(partial(spectral_error, samples=samples))
+    error = Hasty(partial(spectral_error, samples=samples))
     print(f"  {'method':<20}{'error':>7}{'set-up, s':>12}{'run, ms':>10}")
     for name, method in METHODS.items():
         if method is fcg.Regularised:  # these samples leave a prior nothing to do

@@ -11,6 +11,8 @@ from typing import Any
 import jax
 import jax.extend
 
+from jaxfcg.core.hasty import Hasty
+
 _FEWEST, _MOST = 16, 128  # kinds of plan whose code is kept
 _LAST_RESORT = 3000  # compiled programs in the process, above which all of them go
 _JITTED: Any = type(jax.jit(lambda: None))
@@ -42,7 +44,7 @@ def _release() -> None:
     for name, module in list(sys.modules.items()):
         if name.partition(".")[0] == "jaxfcg":
             for value in list(vars(module).values()):
-                if isinstance(value, _JITTED):
+                if isinstance(value, _JITTED | Hasty):
                     value.clear_cache()
     # Operations run outside `jit` are compiled too, and cannot be told from the user's.
     if len(jax.extend.backend.get_backend().live_executables()) > _LAST_RESORT:

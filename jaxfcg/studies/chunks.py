@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
+from jaxfcg.core import hasty
 from jaxfcg.studies.team import Team
 
 Trial = Callable[[Array, Array, Array], Array]
@@ -135,7 +136,8 @@ def _compile(trial: Trial, chunk: int, rounds: int, team: Team) -> Program:
         jax.ShapeDtypeStruct((k,), t, sharding=whole) for k, t in [(3, np.uint32), (2, _real())]
     ]
     with jax.set_mesh(team.mesh):
-        compiled = jax.jit(dealt, out_shardings=whole).lower(*like).compile(_options(team))
+        lowered = jax.jit(dealt, out_shardings=whole).lower(*like)
+        compiled = lowered.compile(hasty.options() if team.on_cpu else None)
 
     def run(*inputs: np.ndarray) -> Array:
         return compiled(
@@ -145,16 +147,6 @@ def _compile(trial: Trial, chunk: int, rounds: int, team: Team) -> Program:
     memory = compiled.memory_analysis()
     size = 0 if memory is None else memory.temp_size_in_bytes + memory.output_size_in_bytes
     return Program(run, rounds * chunk * team.size, -team.least(-math.ceil(size)))
-
-
-def _options(team: Team) -> dict[str, Any]:
-    """A trial is many small operations, whose optimisation takes longer than it saves."""
-    if not team.on_cpu:
-        return {}
-    options: dict[str, Any] = {"xla_backend_optimization_level": 1}
-    if jax.__version_info__ < (0, 11):  # later, XLA has lost its older, quicker code generator
-        options["xla_cpu_use_fusion_emitters"] = False
-    return options
 
 
 def _real() -> np.dtype:

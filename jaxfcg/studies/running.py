@@ -12,8 +12,10 @@ from typing import Any, TypedDict
 import numpy as np
 from jaxtyping import Array
 
+from jaxfcg import registry
 from jaxfcg.core import checks
 from jaxfcg.core.memory import available
+from jaxfcg.core.threads import one_thread
 from jaxfcg.studies import images
 from jaxfcg.studies.cases import LOCATE, Axes, Case, built_in
 from jaxfcg.studies.chunks import Chunker, Program, Trial
@@ -23,6 +25,7 @@ from jaxfcg.studies.team import Team
 from jaxfcg.studies.trials import Reconstruction, draw, streams
 
 _ON_HOST = 2  # trials in a chunk that runs one at a time anyway
+_SMALL = 1000  # samples
 
 
 class Running(TypedDict, total=False):
@@ -58,7 +61,8 @@ def run(axes: Axes, score: Reconstruction, settings: dict[str, Any], how: Runnin
             index, first = divmod(done, trials)
             case = cases[index]
             program, noise = programs[_shape(case)], 10 ** (-case.snr / 20)
-            chunk = program(streams(settings["seed"], case.n), first, case.jitter or 0.0, noise)
+            with one_thread() if _small(axes, case) else nullcontext():
+                chunk = program(streams(settings["seed"], case.n), first, case.jitter or 0.0, noise)
             chunk = chunk[: trials - first]
             scores[index, first : first + len(chunk)] = chunk
             if journal is not None:
@@ -115,6 +119,12 @@ def _trial(axes: Axes, score: Reconstruction, case: Case, n: int) -> Trial:
         return score(signal, method, n, freqs, data)
 
     return trial
+
+
+def _small(axes: Axes, case: Case) -> bool:
+    """Whether a trial is a built-in method's, on matrices over which BLAS's threads only fight."""
+    ours = registry.entry(type(axes.method[case.method].method)) is not None
+    return ours and (2 * case.n + 1) ** axes.ndim <= _SMALL
 
 
 def _shape(case: Case) -> Case:

@@ -15,7 +15,7 @@ from jaxfcg import registry, sampling, signals
 from jaxfcg.core import memory
 from jaxfcg.studies.cases import LOCATE, Axes, built_in
 from jaxfcg.studies.chunks import BYTES_PER_SAMPLE
-from jaxfcg.studies.trials import Imaging, Reconstruction, midpoints
+from jaxfcg.studies.trials import Imaging, Reconstruction, at_midpoints, midpoints
 
 
 def of(axes: Axes, values: dict[str, np.ndarray], **more: Any) -> dict[str, Any]:
@@ -58,15 +58,14 @@ def signal_values(axes: Axes) -> dict[str, np.ndarray]:
             if not values[name].any():
                 raise ValueError(f"signal {name!r} must not be zero throughout")
             continue
-        x = midpoints(signal)
         try:
-            values[name] = np.asarray(jax.jit(signal.function)(x))
+            values[name] = at_midpoints(signal)
         except jax.errors.JAXTypeError:
             raise TypeError(
                 f"signal {name!r} cannot be compiled; write it with jax.numpy in place of numpy "
                 "or math, and jnp.where in place of if"
             ) from None
-        if values[name].shape not in ((), x.shape[: axes.ndim]):
+        if values[name].shape not in ((), midpoints(signal).shape[: axes.ndim]):
             raise ValueError(f"signal {name!r} must return one value for each point")
         if not np.isfinite(values[name]).all() or not values[name].any():
             raise ValueError(f"signal {name!r} must be finite, and not zero throughout")

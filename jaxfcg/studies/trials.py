@@ -63,6 +63,17 @@ def midpoints(signal: Signal | Smooth, count: int | None = None) -> np.ndarray:
     return axes[0] if len(axes) == 1 else np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
 
 
+def at_midpoints(signal: Signal | Smooth, count: int | None = None) -> np.ndarray:
+    """The signal's values there, taken at once even while tracing: XLA folds constants slowly."""
+    with jax.core.eval_context(), jax.sharding.use_abstract_mesh(jax.sharding.AbstractMesh((), ())):
+        return np.asarray(_values(signal, midpoints(signal, count)))
+
+
+@jax.jit
+def _values(signal: Signal | Smooth, x: Array) -> Array:
+    return signal.function(x)
+
+
 @dataclasses.dataclass(frozen=True)
 class Reconstruction:
     """Scores a trial by its relative L² error."""
@@ -73,8 +84,9 @@ class Reconstruction:
 
     def __call__(self, signal: Signal, method: Any, n: int, freqs: Array, data: Array) -> Array:
         values = self.values(signal, method, n, freqs, data)
-        truth = signal(midpoints(signal, len(values)))
-        error = _norm(values - truth) / _norm(jnp.broadcast_to(truth, values.shape))
+        truth = np.broadcast_to(at_midpoints(signal, len(values)), values.shape)
+        peak = np.abs(truth).max()
+        error = _norm(values - truth) / float(peak * np.linalg.norm(truth / peak))
         return jnp.where(jnp.isfinite(error), error, jnp.nan)[None]
 
     def values(self, signal: Signal, method: Any, n: int, freqs: Array, data: Array) -> Array:

@@ -62,7 +62,7 @@ def band(
         solve = _all_at_once
 
     def columns(j: Any, reach: np.ndarray, rows: Any) -> Array:
-        """The entries of columns j in these `rows`. What NumPy can work out need not be compiled."""
+        """The entries of columns j in these `rows`. What NumPy works out is not compiled."""
         xp = np if isinstance(j, np.ndarray) else jnp
         # At the two ends the window of rows stays inside the matrix, and the surplus is masked.
         width = min(2 * int(reach.max()) - 1, samples)

@@ -1,6 +1,7 @@
 """The band problem in linear time: each column is fitted on the patch of modes about its sample."""
 
 import math
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
+from jaxfcg.core.hasty import Hasty
 from jaxfcg.core.runtime import map_in_chunks, take
 from jaxfcg.methods.banded.column import by_cholesky, by_lstsq
 from jaxfcg.methods.banded.dense import with_own
@@ -61,7 +63,7 @@ def diagonals(
     return Compensation(entries.reshape(-1, count)[:samples], jnp.clip(rows, 0, samples - 1), order)
 
 
-@jax.jit(static_argnames=("weighted", "solver"))
+@partial(Hasty, static_argnames=("weighted", "solver"))
 def neighbourhoods(
     problem: Problem,
     weights: Float[Array, " M"],

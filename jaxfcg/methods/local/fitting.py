@@ -1,12 +1,13 @@
 """The rows of C: one small regularised least-squares problem for each mode."""
 
 import math
+from functools import partial
 
-import jax
 import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float, Inexact, Int
 
+from jaxfcg.core.hasty import Hasty
 from jaxfcg.core.linalg import solve_positive
 from jaxfcg.core.pytree import Pytree
 from jaxfcg.core.runtime import map_in_chunks, take
@@ -37,7 +38,7 @@ class Rows(Pytree):
         return sum((parts[:, i] for i in range(1, parts.shape[1])), parts[:, 0])
 
 
-@jax.jit(static_argnums=4)
+@partial(Hasty, static_argnums=4)
 def fit(
     problem: Problem, modes: Array, neighbours: Array, ridge: Array, zone: Zone
 ) -> tuple[Rows, Array]:
@@ -80,7 +81,7 @@ def fit(
     return Rows(samples, weights), lax.stop_gradient(misfit)
 
 
-@jax.jit
+@Hasty
 def typical_misfit(problem: Problem, misfits: list[Array], place: Array) -> Float[Array, ""]:
     """The root mean square over modes well inside the ellipsoid that fills the samples' range."""
     squares = jnp.append(jnp.concatenate(misfits), jnp.ones(1, problem.freqs.dtype))[place]

@@ -3,12 +3,12 @@
 import math
 from typing import Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jaxfcg.core import checks, memory
+from jaxfcg.core.hasty import Hasty
 from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.core.runtime import take, times, warn_if
 from jaxfcg.fourier import Operator
@@ -152,7 +152,7 @@ class _Repeats(Pytree):
         return y.at[self.leaders].add(times(y[self.members] - y[self.leaders], self.shares))
 
 
-@jax.jit
+@Hasty
 def _shares(members: Array, leaders: Array, trust: Array) -> tuple[Array, Array, Array]:
     totals = jnp.zeros_like(trust).at[leaders].add(trust)[leaders[members]]
     return members, leaders[members], trust[members] / jnp.where(totals > 0, totals, 1)
