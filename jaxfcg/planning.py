@@ -22,7 +22,7 @@ from jaxfcg.models import Model
 from jaxfcg.models.operator import Modelled, as_models
 from jaxfcg.nufft.engines import choose_engine
 from jaxfcg.solvers.scaling import relative_norm
-from jaxfcg.spaces import Problem, Space, Units, as_space
+from jaxfcg.spaces import Problem, Space, Units, as_space, filling
 from jaxfcg.windows import Window, as_window
 
 
@@ -242,6 +242,8 @@ def solve(plan: Plan, data: ArrayLike) -> Result:
         fills = plan.model is not None or isinstance(plan.method, Regularised)
         coverage = None if fills else plan._coverage
         diagnosis.check(plan.problem, plan.solver, coverage, items, residuals)
+        if plan.model is None:
+            filling.check(plan.problem, plan.units, plan.solver.weights, items, result.values)
     return result
 
 
