@@ -14,10 +14,13 @@ class Householder:
         self._vectors, self._blocks, _ = factor(min(self._rank, 16), matrix)
         self.r = np.triu(self._vectors[: self._rank])
 
+    def reduce(self, columns: np.ndarray) -> np.ndarray:
+        """Q*·columns."""
+        return self._turn(columns, self._adjoint)[: self._rank]
+
     def solve(self, columns: np.ndarray) -> np.ndarray:
         """A†·columns."""
-        inside = self._turn(columns, self._adjoint)[: self._rank]
-        return scipy.linalg.solve_triangular(self.r, inside, check_finite=False)
+        return scipy.linalg.solve_triangular(self.r, self.reduce(columns), check_finite=False)
 
     def solve_adjoint(self, sums: np.ndarray) -> np.ndarray:
         """(A†)*·sums, where `sums` has a row for each column of A."""

@@ -1,0 +1,153 @@
+"""Piecewise smooth functions on [−½, ½]², sampled by a quadrature that the library does not use.
+
+A function is a list of (outline, what is added inside it). Points are x + iy. An outline is a list
+of smooth arcs, each a function on [0, 1], that run anticlockwise.
+"""
+
+import numpy as np
+from matplotlib.path import Path
+from scipy.spatial import KDTree
+
+
+def loop(function):
+    return [lambda t: function(2 * np.pi * t)]
+
+
+def polar(centre, radius):
+    return loop(lambda a: centre + radius(a) * np.exp(1j * a))
+
+
+def ellipse(centre, a, b, tilt=0.0):
+    return loop(lambda t: centre + np.exp(1j * tilt) * (a * np.cos(t) + 1j * b * np.sin(t)))
+
+
+def polygon(*corners):
+    sides = zip(corners, np.roll(corners, -1), strict=True)
+    return [lambda t, a=a, b=b: a + (b - a) * t for a, b in sides]
+
+
+def flat(value):
+    return lambda z: value + 0 * z
+
+
+def samples(parts, freqs):
+    """By Gauss's rule on a fan of signed triangles from each outline's centre."""
+    k = np.reshape(freqs, (-1, 2)).astype(float)
+    total = np.zeros(len(k), complex)
+    band = np.linalg.norm(k, axis=1).max()
+    for outline, inside in parts:
+        centre = trace(outline, 100).mean()
+        for arc in outline:
+            coarse = arc(np.linspace(0, 1, 101))
+            t, dt = _gauss(int(250 * band * np.abs(np.diff(coarse)).max()) + 50)
+            s, ds = _gauss(int(2 * band * np.abs(coarse - centre).max()) + 20)
+            series = np.polynomial.Chebyshev.interpolate(arc, 120, domain=(0, 1)).trim(1e-15)
+            spokes = arc(t) - centre
+            z = (centre + np.outer(s, spokes)).ravel()
+            weights = np.outer(s * ds, (spokes.conj() * series.deriv()(t)).imag * dt).ravel()
+            for block in np.array_split(np.arange(len(k)), len(k) // 128 + 1):
+                waves = np.exp(-2j * np.pi * (k[block] @ [z.real, z.imag]))
+                total[block] += waves @ (weights * inside(z))
+    return total.reshape(np.shape(freqs)[:-1])
+
+
+def _gauss(count):
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def trace(outline, count=2000):
+    return np.concatenate([arc(np.arange(count) / count) for arc in outline])
+
+
+def pairs(z):
+    return np.stack([z.real, z.imag], axis=-1)
+
+
+def values(parts, x):
+    """The function at points of shape (N, 2), and their distance from an edge."""
+    z = x @ [1, 1j]
+    total = sum(f(z) * Path(pairs(trace(shape, 500))).contains_points(x) for shape, f in parts)
+    return total, distance(z, edges(parts, 2000))
+
+
+def edges(parts, count=20000):
+    return [trace(outline, count) for outline, _ in parts if outline is not BOX]
+
+
+def distance(z, polygons):
+    """From each point to the nearest of these closed polygons."""
+    least = np.full(len(z), np.inf)
+    for corners in polygons:
+        nearest = KDTree(pairs(corners)).query(pairs(z))[1]
+        for step in (-1, 1):
+            side = corners[(nearest + step) % len(corners)] - corners[nearest]
+            offset = z - corners[nearest]
+            least = np.minimum(least, np.abs(offset - np.clip((offset / side).real, 0, 1) * side))
+    return least
+
+
+def jittered(size=32, seed=0):
+    axis = np.arange(-(size // 2), size // 2 + 1)
+    nodes = np.stack(np.meshgrid(axis, axis, indexing="ij"), -1).reshape(-1, 2)
+    return nodes + np.random.default_rng(seed).uniform(-0.25, 0.25, nodes.shape)
+
+
+def spokes(size=32):
+    """As many samples as `jittered`, on size + 1 spokes."""
+    angles = np.pi * np.arange(size + 1) / (size + 1)
+    return pairs(np.outer(np.exp(1j * angles), np.arange(size + 1) - size / 2).ravel())
+
+
+def noisy(data, decibels, seed=0):
+    noise = np.random.default_rng(seed).normal(size=(*data.shape, 2)) @ [1, 1j]
+    return data + noise * np.sqrt(np.mean(np.abs(data) ** 2) / 2) * 10 ** (-decibels / 20)
+
+
+BOX = polygon(-0.5 - 0.5j, 0.5 - 0.5j, 0.5 + 0.5j, -0.5 + 0.5j)
+BEAN = polar(0.02 - 0.01j, lambda a: 0.33 + 0.05 * np.cos(2 * a + 0.4) + 0.04 * np.sin(3 * a))
+DROP = polar(-0.08 + 0.06j, lambda a: 0.11 + 0.015 * np.cos(2 * a))
+HEAD = [
+    (1.0, 0.345, 0.46, 0, 0),
+    (-0.8, 0.3312, 0.437, -0.0092j, 0),
+    (-0.2, 0.055, 0.155, 0.11, -18),
+    (-0.2, 0.08, 0.205, -0.11, 18),
+    (0.1, 0.105, 0.125, 0.175j, 0),
+    (0.1, 0.023, 0.023, 0.05j, 0),
+    (0.1, 0.023, 0.023, -0.05j, 0),
+    (0.1, 0.023, 0.0115, -0.04 - 0.3025j, 0),
+    (0.1, 0.0115, 0.0115, -0.303j, 0),
+    (0.1, 0.0115, 0.023, 0.03 - 0.3025j, 0),
+]
+
+# The search was developed on these.
+SEEN = {
+    "nested": [
+        (BEAN, lambda z: 1 + 0.4 * np.sin(3 * z.real + 2 * z.imag)),
+        (DROP, lambda z: -0.5 * np.exp(z.imag)),
+    ],
+    "smooth": [(BOX, lambda z: np.exp(0.9 * z.real - 0.6 * z.imag))],
+    "flower": [
+        (BOX, lambda z: 0.5 * np.cos(2 * z.real - z.imag)),
+        (polar(0.03j, lambda a: 0.3 + 0.06 * np.cos(5 * a)), lambda z: 1 + z.real * z.imag),
+    ],
+    "horseshoe": [
+        (loop(lambda t: (0.27 + 0.08 * np.cos(t)) * np.exp(2.2j * np.sin(t))), lambda z: 1 + z.imag)
+    ],
+    "three, complex": [
+        (ellipse(-0.22 - 0.2j, 0.18, 0.1, 0.5), lambda z: np.exp(6j * z.real)),
+        (ellipse(0.2 + 0.2j, 0.12, 0.2, 0.2), lambda z: 0.6j + z),
+        (ellipse(0.25 - 0.25j, 0.07, 0.07), flat(-0.3)),
+    ],
+    "disc on a hill": [
+        (BOX, lambda z: 2 * np.exp(-12 * np.abs(z - 0.1) ** 2)),
+        (ellipse(-0.1, 0.2, 0.2), flat(0.3)),
+    ],
+    "crossing": [
+        (ellipse(-0.1, 0.25, 0.2), lambda z: 1 + 0.5 * z.imag),
+        (ellipse(0.15 + 0.1j, 0.2, 0.22), flat(0.6)),
+    ],
+    "square": [(polygon(*(0.02 + 0.35 * np.exp(0.3j) * 1j ** np.arange(4))), flat(1.0))],
+    "half": [(polygon(-0.5 - 0.5j, 0.1 - 0.5j, -0.15 + 0.5j, -0.5 + 0.5j), lambda z: 1 + z.imag)],
+    "Shepp-Logan": [(ellipse(c, a, b, np.radians(tilt)), flat(v)) for v, a, b, c, tilt in HEAD],
+}
