@@ -1,67 +1,73 @@
-"""Decide which curves there are: add, sharpen and remove them while the evidence improves."""
+"""Decide which curves there are: add, redraw and remove them while the evidence improves."""
 
 from collections.abc import Iterator
-
 from itertools import islice
+
 import numpy as np
 
 from jaxfcg.edges.regions import proposing
-from jaxfcg.edges.regions.curves import BOX
-from jaxfcg.edges.regions.fitting import Fit, Part, Samples, refine
-from jaxfcg.edges.regions.transforms import Region
+from jaxfcg.edges.regions.fitting import Fit, Samples, refine
+from jaxfcg.edges.regions.parts import Part
 
-_MOST_CURVES = 12
-_MOST_DEGREE = 32
+_DEGREES = (4, 12, 32)  # the highest allowed, in turn: a free polynomial can hide a missing curve
+_MOST_CURVES = 16
 LOG = lambda *a: None
 
-def search(samples: Samples) -> Fit:
-    """The fit with the best evidence."""
-    prior = np.ones(3)
-    fit = refine(Fit(samples, [Part(Region.inside(BOX, 2), (prior[:0], prior, prior))], 4), enough=30)
-    for _ in range(30):
-        if fit.exact:
-            break
-        trials = []
+
+def search(samples: Samples, parts: list[Part] | None = None) -> Fit:
+    """The fit with the best evidence, from these parts on. The first part fills the box."""
+    parts = parts or [Part.background()]
+    degree = min(most for most in _DEGREES if most >= max(part.region.degree for part in parts))
+    count = len(samples.data)
+    fit = refine(Fit(samples, parts, degree), steps=15, enough=count / 30)
+    while samples.budget > 0 and not fit.exact:
+        best = fit
         for name, move in _moves(fit):
-            trials.append(refine(move, steps=4, rival=min(t.cost for t in [fit, *trials])))
-            LOG(name, trials[-1])
-            if trials[-1].cost < fit.cost - 2 * len(fit.misfit):
+            trial = refine(move, steps=5, rival=best.cost)
+            LOG(name, trial)
+            best = min(best, trial, key=lambda one: one.cost)
+            if samples.budget < 0 or best.cost < fit.cost - count * (2 if name in "degree redraw plain" else 0.5):
                 break
-        best = min(trials, key=lambda trial: trial.cost, default=fit)
         if best.cost > fit.cost - 5:
             break
-        fit = _pruned(refine(best, steps=15, enough=len(fit.misfit) / 10))
+        fit = _pruned(refine(best, steps=15, enough=count / 10))
         LOG("  ok", fit)
-    return refine(_pruned(fit), steps=10)
+    return refine(fit, steps=10)
+
+
+def _moves(fit: Fit) -> Iterator[Fit]:
+    """Other models to try, from the likeliest."""
+    parts = fit.parts
+    band = fit.samples.transform.band
+    if fit.most_degree < _DEGREES[-1] and not fit.white:
+        degree = _DEGREES[_DEGREES.index(fit.most_degree) + 1]
+        background = parts[0].freed(min(degree, int(1.3 * band)), 100 * np.sum(fit.noise))
+        yield "degree", Fit(fit.samples, [background, *parts[1:]], degree, fit.damping)
+    redrawn = [proposing.untangled(part, band) for part in parts[1:]]
+    if any(redrawn):
+        kept = [new or [old] for new, old in zip(redrawn, parts[1:], strict=True)]
+        yield "redraw", fit.with_parts([parts[0], *(part for group in kept for part in group)])
+    if (plain := proposing.rounded(parts, band)) is not None:
+        yield "plain", fit.with_parts(plain)
+    if len(parts) <= _MOST_CURVES:
+        for new in islice(proposing.new_parts(fit), 3):
+            yield "add", fit.with_parts(parts + new)
+    for index in range(1, len(parts)):
+        if (part := proposing.with_corners(parts[index], band)) is not None:
+            yield "corner", fit.with_parts([*parts[:index], part, *parts[index + 1 :]])
 
 
 def _pruned(fit: Fit) -> Fit:
+    """Remove the weakest curve, for as long as the others make up for it."""
     while len(fit.parts) > 1:
-        strengths = fit.strengths()[1:]
-        index = int(np.argmin(strengths)) + 1
-        if strengths[index - 1] > 2 * len(fit.misfit):
+        strengths = fit.strengths()
+        index = 1 + int(np.argmin(strengths[1:]))
+        if strengths[index] > 2 * len(fit.misfit):
             break
-        trial = refine(fit.with_parts(fit.parts[:index] + fit.parts[index + 1 :]), steps=8, rival=fit.cost)
-        LOG(f"drop {strengths[index-1]:.0f}", trial)
+        others = fit.parts[:index] + fit.parts[index + 1 :]
+        trial = refine(fit.with_parts(others), steps=8, rival=fit.cost)
+        LOG(f"drop {strengths[index]:.0f}", trial)
         if trial.cost > fit.cost:
             break
         fit = trial
     return fit
-
-
-def _moves(fit: Fit) -> Iterator[Fit]:
-    parts = fit.parts
-    if len(parts) > 1:
-        yield from _deg(fit)
-    for index in range(1, len(parts)):
-        if (part := proposing.with_corners(parts[index], fit.samples.transform.band)) is not None:
-            yield "corner", fit.with_parts([*parts[:index], part, *parts[index + 1:]])
-    if len(parts) <= _MOST_CURVES:
-        for new in islice(proposing.new_parts(fit), 3):
-            yield "add", fit.with_parts(parts + new)
-    if len(parts) == 1:
-        yield from _deg(fit)
-
-def _deg(fit):
-    if max(part.region.degree for part in fit.parts) == fit.most_degree < _MOST_DEGREE:
-        yield "degree", Fit(fit.samples, fit.parts, 2 * fit.most_degree, fit.damping)
