@@ -67,7 +67,7 @@ def pairs(z):
 def values(parts, x):
     """The function at points of shape (N, 2), and their distance from an edge."""
     z = x @ [1, 1j]
-    total = sum(f(z) * Path(pairs(trace(shape, 500))).contains_points(x) for shape, f in parts)
+    total = sum(f(z) * Path(pairs(trace(shape, 4000))).contains_points(x) for shape, f in parts)
     return total, distance(z, edges(parts, 2000))
 
 
@@ -150,4 +150,38 @@ SEEN = {
     "square": [(polygon(*(0.02 + 0.35 * np.exp(0.3j) * 1j ** np.arange(4))), flat(1.0))],
     "half": [(polygon(-0.5 - 0.5j, 0.1 - 0.5j, -0.15 + 0.5j, -0.5 + 0.5j), lambda z: 1 + z.imag)],
     "Shepp-Logan": [(ellipse(c, a, b, np.radians(tilt)), flat(v)) for v, a, b, c, tilt in HEAD],
+}
+
+# These were kept aside until it was finished.
+UNSEEN = {
+    "rings": [
+        (ellipse(0.01, 0.4, 0.36, 0.3), lambda z: np.cos(1.5 * z.real)),
+        (polar(0.03j, lambda a: 0.25 + 0.02 * np.sin(4 * a)), lambda z: -0.6 + 0.3 * z.imag),
+        (ellipse(0.04 + 0.02j, 0.11, 0.08, 1.0), lambda z: 0.8 * np.exp(z.real)),
+    ],
+    "five spots": [
+        (BOX, lambda z: 0.2 + 0.3 * np.sin(2 * z.real + z.imag)),
+        *[
+            (ellipse(0.28 * np.exp(1.25j * n), 0.05 + 0.015 * n, 0.07, n), flat((-0.7) ** n))
+            for n in range(5)
+        ],
+    ],
+    "snake": [
+        (
+            loop(lambda t: 0.36 * np.cos(t) + 0.09j * np.sin(t) + 0.17j * np.sin(3 * np.cos(t))),
+            lambda z: (1 + z.real) * np.exp(3j * z.imag),
+        )
+    ],
+    "faint inclusion": [
+        (polar(-0.02, lambda a: 0.3 * np.exp(0.2 * np.sin(a) * np.cos(2 * a))), np.exp),
+        (ellipse(0.08 - 0.05j, 0.12, 0.07, 2.0), flat(0.05)),
+    ],
+    "changing sign": [(ellipse(0.05j, 0.35, 0.25, 0.4), lambda z: np.sin(4 * z.real + 0.3))],
+    "letter L": [
+        (
+            polygon(-0.3 - 0.3j, 0.3 - 0.3j, 0.3 - 0.05j, -0.05j, 0.35j, -0.3 + 0.35j),
+            lambda z: 1 + z.real,
+        )
+    ],
+    "waves": [(BOX, lambda z: np.cos(9 * z.real + 4 * z.imag**2) / (2 + z.imag))],
 }

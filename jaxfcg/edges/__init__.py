@@ -2,5 +2,6 @@
 
 from jaxfcg.edges.concentration import edge_map, jump_function
 from jaxfcg.edges.piecewise import Jumps, locate, reconstruct
+from jaxfcg.edges.planar import Curve, Edges
 
-__all__ = ["Jumps", "edge_map", "jump_function", "locate", "reconstruct"]
+__all__ = ["Curve", "Edges", "Jumps", "edge_map", "jump_function", "locate", "reconstruct"]

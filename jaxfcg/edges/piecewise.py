@@ -4,7 +4,6 @@ The search changes the size of its problem at every step, so it runs on the host
 double precision. Under `jit` and `vmap` it is reached through a callback, one item at a time.
 """
 
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, cast
 
@@ -17,11 +16,10 @@ from jaxtyping import Array, Complex, Float, Int
 
 from jaxfcg.core import checks
 from jaxfcg.core.pytree import Pytree
-from jaxfcg.edges import derivatives, pruning, samples, search
+from jaxfcg.edges import derivatives, planar, posing, pruning, samples, search
 from jaxfcg.edges.fitting import Fit
 from jaxfcg.edges.host import on_host
-from jaxfcg.inputs import coordinates
-from jaxfcg.spaces import Interval, Space, as_space
+from jaxfcg.spaces import Space
 
 
 class Jumps(Pytree):
@@ -55,27 +53,30 @@ def locate(
     sample_weights: ArrayLike | None = None,
     capacity: int | None = None,
     kinks: bool = False,
-) -> Jumps:
-    """How many jumps a function has, where and how high, from its Fourier samples alone.
+) -> Any:
+    """Where a function jumps and by how much, from its Fourier samples alone.
+
+    The result is `Jumps` in 1D, and `Edges`, a set of closed curves, in 2D. In 2D it takes one image
+    at a time, outside `jit`, `vmap` and `grad`.
 
     The function may be complex, may have kinks, and need not vanish at the interval's ends, which
     are not reported. The noise, taken to be independent between samples, is estimated.
 
-    Locations and heights have first derivatives in `data` and `freqs`: those of the final fit, with
-    what the search chose held fixed: the number of jumps, the levels of noise and smoothness, and
-    whether the function is real.
+    In 1D, locations and heights have first derivatives in `data` and `freqs`: those of the final
+    fit, with what the search chose held fixed: the number of jumps, the levels of noise and
+    smoothness, and whether the function is real.
 
     Args:
-        freqs: Shape (M,) or (*samples, 1), in cycles per unit of length, in any order.
+        freqs: Shape (M,) or (*samples, d), in cycles per unit of length, in any order.
         data: Shape (*batch, *samples).
-        space: An `Interval` or a 1D `Grid` outside which the function is zero, if not (0, 1).
+        space: An `Interval`, `Box` or `Grid` outside which the function is zero, if not (0, 1).
             Its number of modes or pixels plays no part.
         sign: The sign in the exponent of the forward transform.
         sample_weights: Inverse variances, up to a factor; 0 flags a sample.
-        capacity: The number of slots in the result, which `jit` and `vmap` need to know. Left out,
-            it is the largest count in the batch.
-        kinks: Whether to report also the places where only a derivative jumps. An edge that is
-            blurred or rounded, as measured ones often are, may show as nothing more.
+        capacity: In 1D, the number of slots in the result, which `jit` and `vmap` need to know.
+            Left out, it is the largest count in the batch.
+        kinks: In 1D, whether to report also the places where only a derivative jumps. An edge that
+            is blurred or rounded, as measured ones often are, may show as nothing more.
 
     Examples:
         >>> freqs = sampling.jittered(64)
@@ -83,7 +84,11 @@ def locate(
         >>> [round(x, 4) for x in jumps.locations.tolist()]
         [0.125, 0.25, 0.375, 0.5625, 0.6875, 0.875]
     """
-    task, inputs = _pose(freqs, data, space, sign, sample_weights)
+    if _is_planar(space):
+        if capacity is not None or kinks:
+            raise ValueError("capacity and kinks are for functions in 1D; leave them out in 2D")
+        return planar.locate(freqs, data, space, sign, sample_weights)
+    task, inputs = _Task.pose(freqs, data, space, sign, sample_weights)
     slots = None if capacity is None else checks.count("capacity", capacity)
 
     def found(linearised: bool, *inputs: Any) -> tuple[Jumps, Any]:
@@ -139,13 +144,19 @@ def reconstruct(
     that the data choose. The other arguments are those of `locate`. The result has shape
     (*batch, *x.shape), and is zero outside the space. It runs under `jit` and `vmap`.
 
+    In 2D, `x` has shape (..., 2) and the result (*batch, ...). It is a sum of polynomials, each
+    inside one curve. If they leave more than noise, it warns, and adds `Frame`'s image of the rest
+    on `space`. If they miss much of the detail, as in anatomy, the result is `Frame`'s alone.
+
     Examples:
         >>> freqs = sampling.jittered(64)
         >>> values = reconstruct(freqs, signals.example2.samples(freqs), [0.126, 0.249])
         >>> [round(v, 3) for v in values.real.tolist()]
         [1.5, 1.5]
     """
-    task, inputs = _pose(freqs, data, space, sign, sample_weights)
+    if _is_planar(space):
+        return planar.reconstruct(x, freqs, data, space, sign, sample_weights)
+    task, inputs = _Task.pose(freqs, data, space, sign, sample_weights)
     points = checks.numbers("x", x, real=True)
     checks.finite("x", points)
     shape = task.batch + points.shape
@@ -157,47 +168,23 @@ def reconstruct(
     return on_host(run, (points, *inputs), lambda: np.empty(shape, task.complex))
 
 
-@dataclass(frozen=True)
-class _Task:
-    """What is known before the values are, and the way between the user's units and the fit's."""
+def _is_planar(space: Any) -> bool:
+    return isinstance(space, Space) and space.ndim == 2
 
-    space: Space
-    sign: int
-    batch: tuple[int, ...]
-    real: np.dtype
 
-    @property
-    def complex(self) -> np.dtype:
-        return np.result_type(self.real, np.complex64)
+class _Task(posing.Task):
+    def check_coverage(self, cycles: np.ndarray) -> None:
+        samples.check_coverage(cycles)
 
     def fits(self, freqs: np.ndarray, data: np.ndarray, weights: np.ndarray) -> Any:
         """Yield the best fit to each item."""
-        eps = max(_precision(freqs), _precision(data))
+        eps = posing.precision(freqs, data)
         data = data.reshape(-1, len(freqs)).astype(complex)
         self.check(freqs, data.reshape(*self.batch, len(freqs)), weights)
         u, weights = self.cycles(freqs), weights.astype(float)
         for item in data:
             centre = self.space.centre[0] / self.space.fov[0]
             yield search.search(samples.prepare(u, item, weights, centre, eps))
-
-    def cycles(self, freqs: Any) -> np.ndarray:
-        """Frequencies in cycles per interval, under exp(−2πi λx)."""
-        return (np.asarray(freqs, float) - self.space.carrier[0]) * (-self.sign * self.space.fov[0])
-
-    def check(self, freqs: Any, data: Any, weights: Any) -> None:
-        """Check whichever values are concrete."""
-        checks.finite("freqs", freqs)
-        checks.finite("sample_weights", weights, "use 0 to flag a sample")
-        if checks.is_traced(weights):
-            return
-        weights = np.asarray(weights)
-        if np.any(weights < 0):
-            raise ValueError("sample_weights are inverse variances and cannot be negative; 0 flags")
-        if not checks.is_traced(data):
-            remedy = "remove those samples, or flag them with sample_weights=0"
-            checks.finite("data", np.where(weights > 0, np.asarray(data), 0), remedy)
-        if not checks.is_traced(freqs):
-            samples.check_coverage(self.cycles(freqs)[weights > 0])
 
     def jumps(self, fit: Fit, kinks: bool, sampled: tuple | None) -> np.ndarray:
         """A row for each jump: the fields of `Jumps`, then any slopes in the `sampled` values."""
@@ -239,7 +226,7 @@ class _Task:
 
     def values(self, fit: Fit, x: np.ndarray) -> np.ndarray:
         """The fitted function at the user's points."""
-        slack, x = 4 * _precision(x), x.astype(float).ravel()
+        slack, x = 4 * posing.precision(x), x.astype(float).ravel()
         centre, length = self.space.centre[0], self.space.fov[0]
         inside = np.abs(x - centre) <= length / 2 + slack * (abs(centre) + length)
         values = fit.values(np.clip((x - centre) / length, -0.5, 0.5))
@@ -247,43 +234,3 @@ class _Task:
 
     def _wave(self, x: np.ndarray) -> np.ndarray:
         return np.exp(-2j * np.pi * self.sign * self.space.carrier[0] * x)
-
-
-def _pose(
-    freqs: Any, data: Any, space: Any, sign: int, sample_weights: Any
-) -> tuple[_Task, tuple[Any, Any, Any]]:
-    """Check the arguments, and flatten the samples' axes."""
-    space = Interval(0) if space is None else space
-    if not isinstance(space, Space):
-        raise TypeError(f"space must be like Interval(m, bounds=(start, stop)), got {space!r}")
-    freqs, space = checks.numbers("freqs", freqs), as_space(space, freqs, sample_weights)
-    if space.ndim != 1 or (freqs.ndim > 1 and freqs.shape[-1] in (2, 3)):
-        raise ValueError(
-            f"jumps are located in one dimension, but freqs has shape {freqs.shape} and the space "
-            f"is {space.ndim}D; for an image, use edge_map"
-        )
-    if checks.is_traced(sign) or np.ndim(sign) != 0 or sign not in (-1, 1):
-        raise ValueError(f"sign must be -1 or +1, got {sign!r}")
-    flat, shape = coordinates("freqs", freqs, space)
-    data = checks.numbers("data", data)
-    batch = data.shape[: max(data.ndim - len(shape), 0)]
-    if data.shape != batch + shape:
-        raise ValueError(
-            f"data has shape {data.shape}, but must end in {shape}, the shape of the samples in "
-            "freqs; batch axes go first"
-        )
-    weights = 1.0 if sample_weights is None else sample_weights
-    weights = checks.numbers("sample_weights", weights, real=True)
-    inputs = (
-        flat[:, 0],
-        data.reshape(*batch, len(flat)),
-        checks.per_sample("sample_weights", weights, shape),
-    )
-    task = _Task(space, int(sign), batch, checks.real_dtype(flat))
-    task.check(*inputs)
-    return task, inputs
-
-
-def _precision(array: np.ndarray) -> float:
-    inexact = jax.numpy.issubdtype(array.dtype, np.inexact)
-    return float(jax.numpy.finfo(array.dtype if inexact else float).eps)

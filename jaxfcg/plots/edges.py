@@ -1,10 +1,11 @@
-"""The jumps of functions in 1D."""
+"""The jumps of functions in 1D, and the curves of images."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from jaxfcg.edges import Jumps
+from jaxfcg.edges import Edges, Jumps
 from jaxfcg.plots import literal
+from jaxfcg.spaces import Space
 
 
 def jumps_figure(
@@ -50,5 +51,23 @@ def places_figure(found: list[Jumps], bounds: tuple[float, float], unit: str | N
     return figure
 
 
-def _label(unit: str | None) -> str:
-    return literal(f"x ({unit})" if unit else "x")
+def curves_figure(image: np.ndarray, space: Space, found: Edges, unit: str | None) -> Figure:
+    """The curves on the magnitude of an image, whose first axis runs down as in a saved one."""
+    figure = Figure(figsize=(7, 7), layout="constrained")
+    axes = figure.subplots()
+    points = np.asarray(space.points)
+    half = np.divide(space.fov, space.shape) / 2
+    top, left = points[0, 0] - half
+    bottom, right = points[-1, -1] + half
+    axes.imshow(np.abs(image), cmap="gray", extent=(left, right, bottom, top))
+    for number, curve in enumerate(found.curves):
+        x, y = curve(np.linspace(0, 1, 1001)).T
+        (line,) = axes.plot(y, x, linewidth=1.2)
+        axes.annotate(str(number), (y[0], x[0]), color=line.get_color(), fontweight="bold")
+    title = "" if found.explained else "Approximate: these curves do not explain all of the samples"
+    axes.set(xlabel=_label(unit, "y"), ylabel=_label(unit), title=title)
+    return figure
+
+
+def _label(unit: str | None, name: str = "x") -> str:
+    return literal(f"{name} ({unit})" if unit else name)

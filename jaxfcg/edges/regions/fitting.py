@@ -101,10 +101,15 @@ class Fit:
         return bool(np.mean(self.samples.weights * self.noise) < 10 * self.samples.rounding)
 
     @property
-    def white(self) -> bool:
-        """Whether the misfit is as strong at high frequency as at low, as noise is."""
+    def colour(self) -> float:
+        """The log likelihood that the misfit gains by falling with |k|: 2 or 3 for white noise."""
         power = self.samples.weights * self.noise
-        return bool(np.sum(np.log(power.mean() / power)) < 12)
+        return float(np.sum(np.log(power.mean() / power)))
+
+    @property
+    def white(self) -> bool:
+        """Whether the misfit is as strong at high frequency as at low."""
+        return self.colour < 12
 
     def advanced(self) -> "Fit":
         """The fit after one step of the coefficients, and one of their prior."""

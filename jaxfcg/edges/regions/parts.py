@@ -104,7 +104,7 @@ class Part:
         curve = self.region.curve
         waves = band * curve.length
         order = min(used[0] * 5 // 4 + 3, 4 + int(0.7 * waves / max(2 * curve.corners, 1)))
-        degree = min(max(used[1:]) * 7 // 6 + 2, 4 + int(waves / (4 if self.moves else 3)))
+        degree = min(max(used[1:]) * 7 // 6 + 2, 8 + int(waves / 3))
         part = replace(self, variances=tuple(variances))
         return part._resized(order * self.moves, min(degree, most_degree))
 

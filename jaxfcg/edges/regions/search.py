@@ -30,8 +30,12 @@ def search(samples: Samples, parts: list[Part] | None = None) -> Fit:
                 break
         if best.cost > fit.cost - 5:
             break
+        before = fit.cost
         fit = _pruned(refine(best, steps=15, enough=count / 10))
         LOG("  ok", fit)
+        # Small gains against a strong misfit are those of curves laid over texture.
+        if before - fit.cost < count / 8 and fit.colour > count / 4:
+            break
     return refine(fit, steps=10)
 
 
@@ -39,9 +43,9 @@ def _moves(fit: Fit) -> Iterator[Fit]:
     """Other models to try, from the likeliest."""
     parts = fit.parts
     band = fit.samples.transform.band
-    if fit.most_degree < _DEGREES[-1] and not fit.white:
-        degree = _DEGREES[_DEGREES.index(fit.most_degree) + 1]
-        background = parts[0].freed(min(degree, int(1.3 * band)), 100 * np.sum(fit.noise))
+    if not fit.white or max(part.region.degree for part in parts) == fit.most_degree:
+        degree = min(most for most in _DEGREES if most > fit.most_degree or most == _DEGREES[-1])
+        background = parts[0].freed(min(degree, parts[0].region.degree + 10), 100 * np.sum(fit.noise))
         yield "degree", Fit(fit.samples, [background, *parts[1:]], degree, fit.damping)
     redrawn = [proposing.untangled(part, band) for part in parts[1:]]
     if any(redrawn):
