@@ -40,22 +40,13 @@ def measure(name: str, pattern: str = "jittered", decibels: str = "", seed: str 
     values = fcg.edges.reconstruct(freqs, data, x, space=BOX)
     ours, frame = (np.abs(v - truth)[distance > PIXEL / 4].max() for v in (values, linear))
     rms, frame_rms = (np.sqrt(np.mean(np.abs(v - truth) ** 2)) for v in (values, linear))
+    edge = shapes.hausdorff(found.curves, parts) / PIXEL
     return (
         f"{name:16} {pattern:8} {decibels or 'exact':5} curves {len(found.curves)}/"
-        f"{len(shapes.edges(parts, 2))}  edge {hausdorff(found, parts) / PIXEL:.1e} px  "
+        f"{len(shapes.edges(parts, 2))}  edge {edge:.1e} px  "
         f"largest {ours:.1e} (Frame {frame:.2f})  rms {rms:.1e} ({frame_rms:.3f})  "
         f"misfit {found.misfit:.0e}{'' if found.explained else ' WARNS'}  {seconds:.0f} s"
     )
-
-
-def hausdorff(found: fcg.edges.Edges, parts: list) -> float:
-    """The furthest that a found curve lies from a true one, or a true one from any found."""
-    ours = [curve(np.arange(20000) / 20000) @ [1, 1j] for curve in found.curves]
-    true = shapes.edges(parts)
-    if not ours or not true:
-        return np.inf if ours or true else 0.0
-    pairs = ((ours, true), (true, ours))
-    return max(shapes.distance(np.concatenate(one)[::20], other).max() for one, other in pairs)
 
 
 if __name__ == "__main__":

@@ -4,33 +4,39 @@ A function is a list of (outline, what is added inside it). Points are x + iy. A
 of smooth arcs, each a function on [0, 1], that run anticlockwise.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from matplotlib.path import Path
 from scipy.spatial import KDTree
 
+Function = Callable[[np.ndarray], np.ndarray]
+Outline = list[Function]
+Parts = list[tuple[Outline, Function]]
 
-def loop(function):
+
+def loop(function: Function) -> Outline:
     return [lambda t: function(2 * np.pi * t)]
 
 
-def polar(centre, radius):
+def polar(centre: complex, radius: Function) -> Outline:
     return loop(lambda a: centre + radius(a) * np.exp(1j * a))
 
 
-def ellipse(centre, a, b, tilt=0.0):
+def ellipse(centre: complex, a: float, b: float, tilt: float = 0.0) -> Outline:
     return loop(lambda t: centre + np.exp(1j * tilt) * (a * np.cos(t) + 1j * b * np.sin(t)))
 
 
-def polygon(*corners):
+def polygon(*corners: complex) -> Outline:
     sides = zip(corners, np.roll(corners, -1), strict=True)
     return [lambda t, a=a, b=b: a + (b - a) * t for a, b in sides]
 
 
-def flat(value):
+def flat(value: complex) -> Function:
     return lambda z: value + 0 * z
 
 
-def samples(parts, freqs):
+def samples(parts: Parts, freqs: np.ndarray) -> np.ndarray:
     """By Gauss's rule on a fan of signed triangles from each outline's centre."""
     k = np.reshape(freqs, (-1, 2)).astype(float)
     total = np.zeros(len(k), complex)
@@ -51,31 +57,31 @@ def samples(parts, freqs):
     return total.reshape(np.shape(freqs)[:-1])
 
 
-def _gauss(count):
+def _gauss(count: int) -> tuple[np.ndarray, np.ndarray]:
     nodes, weights = np.polynomial.legendre.leggauss(count)
     return (nodes + 1) / 2, weights / 2
 
 
-def trace(outline, count=2000):
+def trace(outline: Outline, count: int) -> np.ndarray:
     return np.concatenate([arc(np.arange(count) / count) for arc in outline])
 
 
-def pairs(z):
+def pairs(z: np.ndarray) -> np.ndarray:
     return np.stack([z.real, z.imag], axis=-1)
 
 
-def values(parts, x):
+def values(parts: Parts, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The function at points of shape (N, 2), and their distance from an edge."""
     z = x @ [1, 1j]
     total = sum(f(z) * Path(pairs(trace(shape, 4000))).contains_points(x) for shape, f in parts)
     return total, distance(z, edges(parts, 2000))
 
 
-def edges(parts, count=20000):
+def edges(parts: Parts, count: int = 20000) -> list[np.ndarray]:
     return [trace(outline, count) for outline, _ in parts if outline is not BOX]
 
 
-def distance(z, polygons):
+def distance(z: np.ndarray, polygons: list[np.ndarray]) -> np.ndarray:
     """From each point to the nearest of these closed polygons."""
     least = np.full(len(z), np.inf)
     for corners in polygons:
@@ -87,19 +93,29 @@ def distance(z, polygons):
     return least
 
 
-def jittered(size=32, seed=0):
+def hausdorff(curves: tuple, parts: Parts) -> float:
+    """The furthest that a found curve lies from a true one, or a true one from any found."""
+    found = [curve(np.arange(20000) / 20000) @ [1, 1j] for curve in curves]
+    true = edges(parts)
+    if not found or not true:
+        return np.inf if found or true else 0.0
+    ways = ((found, true), (true, found))
+    return max(distance(np.concatenate(one)[::20], other).max() for one, other in ways)
+
+
+def jittered(size: int = 32, seed: int = 0) -> np.ndarray:
     axis = np.arange(-(size // 2), size // 2 + 1)
     nodes = np.stack(np.meshgrid(axis, axis, indexing="ij"), -1).reshape(-1, 2)
     return nodes + np.random.default_rng(seed).uniform(-0.25, 0.25, nodes.shape)
 
 
-def spokes(size=32):
+def spokes(size: int = 32) -> np.ndarray:
     """As many samples as `jittered`, on size + 1 spokes."""
     angles = np.pi * np.arange(size + 1) / (size + 1)
     return pairs(np.outer(np.exp(1j * angles), np.arange(size + 1) - size / 2).ravel())
 
 
-def noisy(data, decibels, seed=0):
+def noisy(data: np.ndarray, decibels: float, seed: int = 0) -> np.ndarray:
     noise = np.random.default_rng(seed).normal(size=(*data.shape, 2)) @ [1, 1j]
     return data + noise * np.sqrt(np.mean(np.abs(data) ** 2) / 2) * 10 ** (-decibels / 20)
 
@@ -149,10 +165,14 @@ SEEN = {
     ],
     "square": [(polygon(*(0.02 + 0.35 * np.exp(0.3j) * 1j ** np.arange(4))), flat(1.0))],
     "half": [(polygon(-0.5 - 0.5j, 0.1 - 0.5j, -0.15 + 0.5j, -0.5 + 0.5j), lambda z: 1 + z.imag)],
+    "twelve spots": [
+        (ellipse(0.22 * (n % 4 - 1.5) + 0.27j * (n // 4 - 1), 0.06, 0.08, n), flat(1.0))
+        for n in range(12)
+    ],
     "Shepp-Logan": [(ellipse(c, a, b, np.radians(tilt)), flat(v)) for v, a, b, c, tilt in HEAD],
 }
 
-# These were kept aside until it was finished.
+# These were kept aside. Only "changing sign" failed, and led to a change: `redrawing.merged`.
 UNSEEN = {
     "rings": [
         (ellipse(0.01, 0.4, 0.36, 0.3), lambda z: np.cos(1.5 * z.real)),

@@ -51,8 +51,8 @@ def command(
     """List a function's jumps, or trace or map an image's edges.
 
     In 1D the jumps and kinks are printed, and in 2D the closed curves. --out saves them as .csv, or
-    draws them as .png, .pdf or .svg. Any other format that `reconstruct` writes gets an image's edge
-    map, as does .png with --map or --epsilon, in 3D, or for several images. --epsilon and the
+    draws them as .png, .pdf or .svg. Any other format that `reconstruct` writes gets an image's
+    edge map, as does .png with --map or --epsilon, in 3D, or for several images. --epsilon and the
     method's options shape the map and what is drawn; the jumps and curves depend on neither.
     """
     recipe.make_method(), recipe.make_window()
@@ -138,7 +138,8 @@ def _trace_curves(samples: Samples, recipe: Recipe, outs: list[Path]) -> None:
 
     tables, pictures = _checked(outs, samples)
     one, *others = _items(samples)
-    image = np.asarray(fcg.reconstruct(recipe.plan(one), [item.data for item in (one, *others)]))
+    data = np.stack([item.data for item in (one, *others)])
+    image = np.asarray(fcg.reconstruct(recipe.plan(one), data))
     if others:
         image, one = _joined(image, one)
     found = fcg.edges.locate(one.freqs, one.data, **_setting(one))

@@ -56,8 +56,8 @@ def locate(
 ) -> Any:
     """Where a function jumps and by how much, from its Fourier samples alone.
 
-    The result is `Jumps` in 1D, and `Edges`, a set of closed curves, in 2D. In 2D it takes one image
-    at a time, outside `jit`, `vmap` and `grad`.
+    The result is `Jumps` in 1D, and `Edges`, a set of closed curves, in 2D. In 2D it takes one
+    image at a time, outside `jit`, `vmap` and `grad`.
 
     The function may be complex, may have kinks, and need not vanish at the interval's ends, which
     are not reported. The noise, taken to be independent between samples, is estimated.

@@ -5,6 +5,7 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
+import scipy
 from jax.typing import ArrayLike
 
 from jaxfcg import operators, planning
@@ -40,9 +41,7 @@ class Curve:
         return self._region.polynomial(z.ravel()).reshape(z.shape) * self._task.wave(self(t))
 
     def circle(self) -> tuple[np.ndarray, float, float]:
-        """The least-squares circle's centre and radius, and the curve's greatest distance from it."""
-        from scipy.optimize import least_squares
-
+        """The least-squares circle's centre and radius, and how far the curve strays from it."""
         points = self(np.arange(4097) / 4096)
         lengths = np.linalg.norm(np.diff(points, axis=0), axis=1)
         weights = (lengths + np.roll(lengths, 1)) / (2 * lengths.sum())
@@ -53,7 +52,10 @@ class Curve:
             radii = np.linalg.norm(scaled - centre, axis=1)
             return (radii - weights @ radii) * np.sqrt(weights)
 
-        centre = middle + lengths.sum() * least_squares(departures, np.zeros(2), gtol=1e-14).x
+        centre = (
+            middle
+            + lengths.sum() * scipy.optimize.least_squares(departures, np.zeros(2), gtol=1e-14).x
+        )
         radii = np.linalg.norm(points[:-1] - centre, axis=1)
         radius = float(weights @ radii)
         return centre, radius, float(np.abs(radii - radius).max())

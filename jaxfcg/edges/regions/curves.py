@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -23,10 +24,12 @@ class Curve:
     corners: int = 0
 
     @classmethod
-    def through(cls, t: np.ndarray, points: np.ndarray, order: int, corners: int = 0) -> "Curve":
-        """The curve that passes closest to `points` at `t`."""
-        basis = cls(np.zeros(0), corners).resized(order).basis(t)
-        return cls(np.linalg.lstsq(basis, points)[0], corners)
+    def through(cls, points: np.ndarray, order: int, corners: Any = ()) -> "Curve":
+        """The curve closest to points in their order. `corners` are indices of some, from 0."""
+        knots = np.union1d(corners, [0, len(points)])
+        t = np.interp(np.arange(len(points)), knots, np.linspace(0, 1, len(knots)))
+        basis = cls(np.zeros(0), len(corners)).resized(order).basis(t)
+        return cls(np.linalg.lstsq(basis, points)[0], len(corners))
 
     @property
     def orders(self) -> np.ndarray:
@@ -48,9 +51,9 @@ class Curve:
         degree = self.orders[-1] + 1
         shapes = np.eye(degree + 1) - np.eye(degree + 1, k=2)
         shapes[:2, :2] = [[0.5, 0.5], [-0.5, 0.5]]
-        shapes = legendre.legder(shapes, derivative, scl=2 * self.corners)
+        series = legendre.legder(shapes, derivative, scl=2 * self.corners)
         whole, part = np.divmod(t * self.corners, 1)
-        values = legendre.legvander(2 * part - 1, len(shapes) - 1) @ shapes
+        values = legendre.legvander(2 * part - 1, len(series) - 1) @ series
         arc = whole.astype(int) % self.corners
         row = np.arange(len(t))
         table = np.zeros((len(t), degree, self.corners))
@@ -101,6 +104,18 @@ class Curve:
             crossing = start[side].real + (y[level] - start[side].imag) * step.real / step.imag
             turns[order[level]] += int(np.sign(step.imag)) * (x[level] < crossing)
         return turns
+
+
+def area(line: np.ndarray) -> float:
+    """What a polygon encloses: negative if it runs clockwise."""
+    return float(np.sum(np.roll(line, 1).conj() * line).imag / 2)
+
+
+def evenly(line: np.ndarray, count: int) -> np.ndarray:
+    """Points at equal distances anticlockwise round a polygon that ends where it begins."""
+    line = line if area(line) > 0 else line[::-1]
+    arc = np.append(0, np.cumsum(np.abs(np.diff(line))))
+    return np.interp(np.arange(count) / count * arc[-1], arc, line)
 
 
 BOX = Curve(np.array([-1 - 1j, 1 - 1j, 1 + 1j, -1 + 1j]) / 2, corners=4)

@@ -6,13 +6,15 @@ import numpy as np
 
 from jaxfcg.edges.regions.curves import BOX
 from jaxfcg.edges.regions.fitting import Fit, Samples
+from jaxfcg.edges.regions.parts import Part
 from jaxfcg.edges.regions.search import search
 from jaxfcg.edges.regions.transforms import Region, Transform
 
-# Samples, and a budget of work, for the search and then for a refinement on more of them.
-_STAGES = ((1700, 4e7), (10_000, 4e6))
+_FIRST = (1700, 4e7)  # samples to search on, and a budget that takes under a minute
+_SECOND = (10_000, 4e6)  # the same, to go on from there with more samples
 _PRECISION = 1e-12  # fitting exact samples any closer costs time and gains nothing of use
 _NEGLIGIBLE = 1e-6  # a relative misfit that needs no explanation
+_MOST_UNKNOWNS = 0.125  # effective unknowns for each real datum
 _USEFUL = 0.1  # the most that useful regions leave of the outer samples
 
 
@@ -60,19 +62,19 @@ def explain(freqs: np.ndarray, data: np.ndarray, weights: np.ndarray, eps: float
     data = data / unit
     rounding = max(eps * np.sqrt(np.mean(np.abs(data) ** 2)), _PRECISION) ** 2
     ranking = _by_worth(freqs, data)
-    parts = None
-    for count, budget in _STAGES:
+
+    def some(count: int, budget: float) -> Samples:
         chosen = ranking[:count]
         chosen = chosen[np.argsort(np.linalg.norm(freqs[chosen], axis=1), kind="stable")]
         relative = weights[chosen] / np.median(weights[chosen])
-        fit = search(Samples(Transform(freqs[chosen]), data[chosen], relative, rounding, budget), parts)
-        if parts is None:
-            finished = fit.samples.budget > 0
-        parts = fit.parts
-        if count >= len(ranking) or fit.exact or not finished:
-            break
+        return Samples(Transform(freqs[chosen]), data[chosen], relative, rounding, budget)
+
+    fit = search(some(*_FIRST), [Part.background()])
+    finished = fit.samples.budget > 0
+    if finished and not fit.exact and len(ranking) > len(fit.misfit):
+        fit = search(some(*_SECOND), fit.parts)
     misfit = _left(fit, 0)
-    complete = fit.exact or misfit < max(_NEGLIGIBLE, 100 * eps) or (finished and fit.white and _even(fit))
+    complete = fit.exact or misfit < max(_NEGLIGIBLE, 100 * eps) or (finished and _is_noise(fit))
     box, *others = (
         replace(part.region, coefficients=unit * part.region.coefficients) for part in fit.parts
     )
@@ -103,12 +105,15 @@ def _left(fit: Fit, start: float) -> float:
     return float(np.linalg.norm(roots * fit.misfit[outer]) / (whole + 1e-300))
 
 
-def _even(fit: Fit) -> bool:
-    """Whether the misfit's image has no peak beyond 5.5 standard deviations, as noise's has not."""
+def _is_noise(fit: Fit) -> bool:
+    """Whether the misfit is white, and its image has no peak beyond 5.5 standard deviations.
+
+    Enough unknowns can leave any image's misfit so, and then it proves nothing.
+    """
+    if not fit.white or fit.fixed.sum() > _MOST_UNKNOWNS * 2 * len(fit.misfit):
+        return False
     freqs = fit.samples.transform.freqs
     axis = np.linspace(-0.5, 0.5, int(4 * np.abs(freqs).max()))
     across, along = (np.exp(2j * np.pi * np.outer(axis, k)) for k in freqs.T)
     pixels = across * (fit.misfit / np.sqrt(fit.noise * len(freqs))) @ along.T
-    KURT.append(np.abs(pixels).max())
     return bool(np.abs(pixels).max() < 5.5)
-KURT = []

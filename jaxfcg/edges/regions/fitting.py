@@ -33,7 +33,7 @@ class Samples:
     data: np.ndarray
     weights: np.ndarray
     rounding: float
-    budget: float = 6e7
+    budget: float
 
     def misfit(self, parts: list[Part]) -> np.ndarray:
         """What the parts leave of the data."""
@@ -111,6 +111,11 @@ class Fit:
         """Whether the misfit is as strong at high frequency as at low."""
         return self.colour < 12
 
+    @cached_property
+    def fixed(self) -> np.ndarray:
+        """The share of each unknown's prior variance that the data remove."""
+        return np.maximum(1 - np.sum(self._root**2, axis=1), 1e-9)
+
     def advanced(self) -> "Fit":
         """The fit after one step of the coefficients, and one of their prior."""
         damping = self.damping
@@ -123,8 +128,7 @@ class Fit:
             damping = max(10 * damping, damping**0.7)
         else:
             unknowns = self._unknowns
-        fixed = np.maximum(1 - np.sum(self._root**2, axis=1), 1e-9)
-        columns = (self._parts(unknowns), self._by_part(fixed), self._by_part(self._precision))
+        columns = (self._parts(unknowns), self._by_part(self.fixed), self._by_part(self._precision))
         parts = [
             part.reweighted(shares, precision, self.samples.transform.band, self.most_degree)
             for part, shares, precision in zip(*columns, strict=True)
@@ -231,12 +235,9 @@ def refine(fit: Fit, steps: int, enough: float = 1.0, rival: float = np.inf) -> 
         if fit.samples.budget < 0:
             break
         fit = fit.advanced()
-        TRACE(fit)
         best = min(best, fit, key=lambda one: one.cost)
         costs.append(best.cost)
         hopeless = best.cost - 4 * (costs[-3] - best.cost) > rival
         if best.exact or hopeless or costs[-4] - best.cost < enough:
             break
     return best
-
-TRACE = lambda fit: None

@@ -114,8 +114,8 @@ class Transform:
         y_waves = self._on_grid(1, height, region.degree)
         x, _, to_integral = _chebyshev(len(x_waves))
         y, to_series, _ = _chebyshev(len(y_waves))
-        integrals = _cosines((points - centre).real / width, len(x) + 1) @ to_integral
-        values = _cosines((points - centre).imag / height, len(y)) @ to_series
+        integrals = chebyshev.chebvander((points - centre).real / width, len(x)) @ to_integral
+        values = chebyshev.chebvander((points - centre).imag / height, len(y) - 1) @ to_series
         cubature = integrals.T * (width * weights * region.curve(t, 1).imag) @ values
         factors = region.factors(centre.real + width * x, centre.imag + height * y)
         shift = np.exp(-2j * np.pi * (self.freqs @ [centre.real, centre.imag]))
@@ -137,12 +137,8 @@ class Transform:
 def _chebyshev(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Nodes, and the matrices from values there to their series and to that of their integral."""
     nodes = chebyshev.chebpts1(count)
-    to_series = np.linalg.inv(_cosines(nodes, count))
+    to_series = np.linalg.inv(chebyshev.chebvander(nodes, count - 1))
     return nodes, to_series, chebyshev.chebint(to_series)
-
-
-def _cosines(x: np.ndarray, count: int) -> np.ndarray:
-    return chebyshev.chebvander(x, count - 1)
 
 
 def _real_product(real: np.ndarray, matrix: np.ndarray) -> np.ndarray:
