@@ -205,7 +205,7 @@ def test_single_precision():
         (K, Y, {"sample_weights": -abs(K)}, "cannot be negative"),
         (K, Y[1:], {}, r"must end in \(129,\)"),
         (K, np.where(K > 60, np.nan, Y), {}, "sample_weights=0"),
-        (np.c_[K, K], Y, {}, "use edge_map"),
+        (np.c_[K, K], Y, {}, "space=Box"),
         (K, Y, {"sign": 0}, "sign must be"),
         (K, Y, {"capacity": 0}, "capacity"),
     ],
