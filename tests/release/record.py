@@ -1,6 +1,6 @@
 """Store what a release writes and offers: `python record.py FOLDER`, with that release installed.
 
-A folder that exists is never written again. Each release that changes a format gets a new one.
+A folder that exists is never written again. Each release gets a new one.
 """
 
 import dataclasses
@@ -8,6 +8,7 @@ import importlib
 import inspect
 import json
 import sys
+import tempfile
 from pathlib import Path
 
 import jax
@@ -18,7 +19,7 @@ import jaxfcg as fcg
 from jaxfcg import cli
 
 MODULES = "", ".windows", ".sampling", ".signals", ".edges", ".tuning", ".studies", ".io"
-MODULES += (".interop", ".plots", ".cli")
+MODULES += (".interop", ".plots", ".cli", ".models", ".priors", ".methods")
 
 
 def plans():
@@ -38,13 +39,57 @@ def plans():
     for method, window in options:
         plan = fcg.plan(line / 2, fcg.Interval(8, (1, 3), 20), method, window, sign=1)
         yield f"{type(method).__name__}-options", plan
+    jittered = np.arange(-8, 9) + np.sin(np.arange(17)) / 5
+    yield "Gridding-exact", fcg.plan(jittered, interval, fcg.Gridding("exact"))
+    yield "Banded-joint", fcg.plan(line, interval, fcg.Banded(2, smoothness=2, snr=40))
+    yield "Banded-lstsq", fcg.plan(line, interval, fcg.Banded(2, solver="lstsq"))
+    yield from regularised_plans(plane, grid)
+
+
+def regularised_plans(plane, grid):
+    """Each model and each prior."""
+    models, priors = fcg.models, fcg.priors
+    x = np.asarray(grid.points)
+    maps = np.stack([1 + x[..., 0] + 0.5j, 1 - x[..., 1]])
+    field = models.OffResonance(100 * x[..., 0], np.linspace(0, 0.01, plane.shape[1]), 2.0)
+    summed = priors.Wavelet() + 0.3 * priors.Sparse() + priors.Positive()
+    cases = {
+        "default": (fcg.Regularised(), None),
+        "options": (fcg.Regularised(priors.TV(), 0.5, 0.01, 20, 1e-4), None),
+        "sum": (fcg.Regularised(summed), None),
+        "coils": (None, models.Coils()),
+        "maps": (None, (models.Coils(maps, np.array([[2, 0.5], [0.5, 1]]), 2), field)),
+    }
+    for name, (method, model) in cases.items():
+        yield f"Regularised-{name}", fcg.plan(plane, grid, method, dtype=np.float32, model=model)
+    yield "Frame-field", fcg.plan(plane, grid, dtype=np.float32, model=field)
+    frames = np.stack([plane[:12:2], plane[1:12:2]])
+    for name, prior in {"dynamic": None, "temporal": priors.Temporal()}.items():
+        method = fcg.Regularised(prior)
+        plan = fcg.plan(frames, grid, method, dtype=np.float32, model=models.Dynamic())
+        yield f"Regularised-{name}", plan
 
 
 def data(plan):
     """Samples of a bump in the middle of the space."""
     k = np.asarray(plan.freqs, float).reshape(*plan.sample_shape, -1)
     phase = np.exp(plan.sign * 2j * np.pi * k @ np.array(plan.space.centre))
-    return np.exp(-np.sum((k * np.array(plan.space.fov) / 2.5) ** 2, -1)) * phase
+    bump = np.exp(-np.sum((k * np.array(plan.space.fov) / 2.5) ** 2, -1)) * phase
+    if len(plan.data_shape) == len(plan.sample_shape):
+        return bump
+    return np.stack([bump * np.exp(0.2j * k[..., 0]), bump * np.exp(-0.3j * k[..., 1])])
+
+
+def sky(folder):
+    """Write visibilities of two sources, and return the file."""
+    rng = np.random.default_rng(0)
+    uv = rng.normal(size=(300, 2)) * 2e7
+    mas = np.radians(1 / 3.6e6)
+    values = 1 + 0.3 * np.exp(2j * np.pi * uv @ [4 * mas, 2 * mas])
+    values += rng.normal(size=(300, 2)) @ [0.02, 0.02j]
+    rows = np.c_[uv, values.real, values.imag]
+    np.savetxt(folder / "sky.csv", rows, delimiter=",", header="u,v,re,im", comments="")
+    return str(folder / "sky.csv")
 
 
 def studies():
@@ -116,6 +161,11 @@ def main(folder):
     for name, plan in plans():
         fcg.save(folder / f"{name}.plan", plan)
         results[name] = np.asarray(fcg.reconstruct(plan, data(plan)))
+    with tempfile.TemporaryDirectory() as scratch:
+        file, saved = sky(Path(scratch)), folder / "sky.command-plan"
+        options = ["--shape", "32", "--fov", "32mas", "--beam", "auto", "-o", str(saved)]
+        cli.main(["plan", file, *options])
+        results["sky"] = fcg.io.reconstruct(file, plan=saved)
     for name, run in studies():
         run(folder=folder / name)
         whole = (folder / name / "trials.csv").read_bytes()
