@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
-from jaxtyping import Array, Complex, Float, Int
+from jaxtyping import Array, Bool, Complex, Float, Int
 
 from jaxfcg import diagnosis, inputs
 from jaxfcg.core import checks, compiled, loops
@@ -130,6 +130,7 @@ class Result(Pytree):
     ridge: Float[Array, "*batch"]
     noise: Float[Array, "*batch"] | float = 0.0
     model: Model | tuple[Model, ...] | None = None
+    converged: Bool[Array, "*batch"] | bool = True
 
 
 def plan(
@@ -355,6 +356,7 @@ def _solve(plan: Plan, data: Array, part: str | None) -> Any:
             jnp.asarray(estimate.ridge, plan.dtype),
             jnp.asarray(estimate.noise, plan.dtype),
             found,  # type: ignore[arg-type]
+            jnp.asarray(estimate.converged),
         )
         return result if part is None else getattr(result, part)
 

@@ -29,6 +29,7 @@ class Estimate(NamedTuple):
     ridge: Array | float = 0.0
     noise: Array | float = 0.0
     models: tuple[Model, ...] | None = None
+    converged: Array | bool = True
 
 
 class Method(Pytree):

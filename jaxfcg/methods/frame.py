@@ -17,9 +17,9 @@ from jaxfcg.models.operator import Modelled
 from jaxfcg.nufft.kernel import check_tolerance
 from jaxfcg.solvers import converged, iterative
 from jaxfcg.solvers.dense import Factored
-from jaxfcg.solvers.plateau import Lookout
 from jaxfcg.solvers.ridge import RidgeChooser
 from jaxfcg.solvers.scaling import inner, magnitude
+from jaxfcg.solvers.stopping import EarlyStopping
 from jaxfcg.spaces import Problem, Series
 from jaxfcg.weights.sinc_squared import optimal_weights, shared
 from jaxfcg.weights.trust import tempered
@@ -33,13 +33,14 @@ class Frame(Method):
 
     With no option given, each batch item is regularised as its own data demand. On an `Interval`
     of up to about 2,000 samples, the ridge is chosen by marginal likelihood. Elsewhere conjugate
-    gradients stop when only noise, or what lies past the rim of the samples, is left to fit.
-    Derivatives hold that choice fixed.
+    gradients stop early: when only noise, the data's inconsistency, or what lies past the edge of
+    k-space is left to fit. Derivatives hold that choice fixed.
 
     Attributes:
-        ridge: Given alone, the problem is solved to convergence and the result is linear in the
-            data. 0.0 alone gives the paper's Ψ†: W = I, p = 1 and no penalty.
-        steps: The number of conjugate-gradient steps to take, from c = 0.
+        ridge: The weight of Tikhonov regularisation. Given alone, the problem is solved to
+            convergence and the result is linear in the data. 0.0 alone gives the paper's Ψ†:
+            W = I, p = 1 and no penalty.
+        steps: The number of conjugate-gradient iterations to take, from c = 0.
         tolerance: The relative accuracy of the NUFFT, where one is used.
     """
 
@@ -62,14 +63,19 @@ class Frame(Method):
         if isinstance(operator, Dense) and self.steps is None:
             return _factor(operator, weights, tempered(problem), penalty, ridge)
         normal = _Normal(operator.gram(weights), penalty, ridge, published)
-        lookout, holes = None, False
+        stopping = None
         if self.steps is None and self.ridge is None and not problem.frames:
-            shape, on_pixels = operator.basis.series.shape, problem.space.periodic
-            lookout = Lookout.of(problem.freqs, problem.sample_weights, weights, shape, on_pixels)
-            plain = problem.space.support == "box" and not isinstance(operator, Modelled)
-            lookout = lookout.replace(rim=plain)
-            holes = checks.is_traced(lookout) or bool(lookout.holes)  # if none, far less to compile
-        return _Iterative(operator, weights, normal, lookout, holes, self.steps, problem.tolerance)
+            plain = not isinstance(operator, Modelled)
+            stopping = EarlyStopping.of(
+                problem.freqs,
+                problem.sample_weights,
+                weights,
+                operator.basis.series.shape,
+                on_pixels=problem.space.periodic,
+                balanced=plain and problem.space.periodic,
+                bounded=plain and problem.space.support == "box",
+            )
+        return _Iterative(operator, weights, normal, stopping, self.steps, problem.tolerance)
 
 
 @jax.jit
@@ -151,29 +157,31 @@ class _Iterative(Solver):
     """By conjugate gradients."""
 
     normal: _Normal
-    lookout: Lookout | None
-    holes: bool = static()
+    stopping: EarlyStopping | None
     steps: int | None = static()
     tolerance: float = static()
 
     def __call__(self, y: Array) -> Estimate:
         scale = magnitude(y)
-        normal, y = self.normal, times(y, 1 / scale)
+        normal = self.normal
+        y = times(y, 1 / scale)
         b = times(self.operator.adjoint(times(y, self.weights)), normal.units)
         if self.steps is not None:
             accuracy = 0.0 if self.operator.dense else self.tolerance
-            x, steps = iterative.fixed_steps(normal, b, self.steps, accuracy)
+            solution = iterative.fixed_steps(normal, b, self.steps, accuracy)
         elif normal.ridge is not None:
-            x, steps = converged.to_convergence(normal, b, self.tolerance, normal.ridge == 0)
+            solution = converged.to_convergence(normal, b, self.tolerance, normal.ridge == 0)
         else:
             energy = inner(y, times(y, self.weights))
-            misfit = Partial(_misfit, self, y) if self.holes else None
-            ahead = None if self.lookout is None else (self.lookout, misfit)
-            x, steps = iterative.until_stalled(normal, b, energy, ahead, self.tolerance)
+            ahead = None
+            if (rule := self.stopping) is not None:
+                ahead = rule, None if rule.gaps is None else Partial(_misfit, self, y)
+            solution = iterative.until_stalled(normal, b, energy, ahead, self.tolerance)
         ridge = 0.0 if normal.ridge is None else normal.ridge
         # Iterations stop at once on NaN, and must not pass their zeros off as a result.
         scale = jnp.where(jnp.isfinite(inner(b, b)), scale, jnp.nan)
-        return self.estimate(times(x, scale * normal.units), steps, ridge)
+        estimate = self.estimate(times(solution.x, scale * normal.units), solution.steps, ridge)
+        return estimate._replace(converged=solution.converged)
 
     def gram(self) -> Callable[[Array], Array]:
         return self.normal.gram

@@ -1,4 +1,4 @@
-"""One step of conjugate gradients on N x = b, and what its derivative rules share.
+"""One iteration of conjugate gradients on N x = b (Hestenes and Stiefel, 1952).
 
 `normal` is always a pytree that applies N, Hermitian and positive semi-definite.
 """
@@ -13,56 +13,72 @@ from jax import lax
 from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array
 
+from jaxfcg.core import loops
 from jaxfcg.solvers.scaling import inner
 
 Normal = Callable[[Array], Array]
 
 ZERO = jax.custom_derivatives.SymbolicZero
 # Reverse mode keeps each step's vectors, but none of the larger arrays inside N.
-checkpoint = partial(jax.checkpoint, policy=jax.checkpoint_policies.save_only_these_names("image"))
+checkpoint = partial(jax.checkpoint, policy=jax.checkpoint_policies.save_only_these_names("Ap"))
+
+
+class Solution(NamedTuple):
+    """What a solver returns. `converged` is False if it stopped at its cap."""
+
+    x: Array
+    steps: Array
+    converged: Array
 
 
 class State(NamedTuple):
-    """The estimate x, and what the next step needs. `gradient` is b − N x."""
+    """The estimate x, and what the next iteration needs. `gradient` is b − N x."""
 
     x: Array
     gradient: Array
     direction: Array
     size: Array  # ‖gradient‖²
-    gain: Array  # how far the last step lowered the least-squares objective
-    length: Array  # of the last step, in units of its direction
-    shrinkage: Array  # the share of `size` that the last step left
+    gain: Array  # how far the last iteration lowered the least-squares objective
+    alpha: Array
+    beta: Array
     steps: Array
 
 
 def begin(b: Array) -> State:
     """The state at x = 0."""
     size = inner(b, b)
-    gain, one = jnp.full_like(size, jnp.inf), jnp.ones_like(size)
+    gain = jnp.full_like(size, jnp.inf)
+    one = jnp.ones_like(size)
     return State(jnp.zeros_like(b), b, b, size, gain, one, one, jnp.zeros_like(size, jnp.int32))
 
 
 def step(normal: Normal, state: State, active: Array | bool = True) -> State:
-    """One step. Where not `active`, or where N shows no curvature, the estimate stays."""
-    image = _named(normal(state.direction))
-    curvature = inner(state.direction, image)
+    """One iteration. Where not `active`, or where N shows no curvature, the estimate stays."""
+    p = state.direction
+    ap = _named(normal(p))
+    curvature = inner(p, ap)
     active = active & (curvature > 0)
-    length = jnp.where(active, state.size / jnp.where(active, curvature, 1), 0)
-    gradient = state.gradient - length.astype(image.dtype) * image
+    alpha = jnp.where(active, state.size / jnp.where(active, curvature, 1), 0)
+    x = state.x + alpha.astype(ap.dtype) * p
+    gradient = state.gradient - alpha.astype(ap.dtype) * ap
     size = inner(gradient, gradient)
-    shrinkage = jnp.where(active, size / jnp.where(active, state.size, 1), 0)
-    x = state.x + length.astype(image.dtype) * state.direction
-    direction = gradient + shrinkage.astype(image.dtype) * state.direction
-    gain, shrinkage = length * state.size, jnp.where(active, shrinkage, state.shrinkage)
+    beta = jnp.where(active, size / jnp.where(active, state.size, 1), 0)
+    direction = gradient + beta.astype(ap.dtype) * p
+    beta = jnp.where(active, beta, state.beta)
     steps = state.steps + jnp.asarray(active, state.steps.dtype)
-    return State(x, gradient, direction, size, gain, length, shrinkage, steps)
+    return State(x, gradient, direction, size, alpha * state.size, alpha, beta, steps)
 
 
-def _named(image: Array) -> Array:
+def iterate(normal: Normal, b: Array, steps: int) -> Array:
+    """The estimate after so many iterations from zero, with no derivative rule of its own."""
+    return loops.fori_loop(0, steps, lambda _, state: step(normal, state), begin(b)).x
+
+
+def _named(ap: Array) -> Array:
     """Mark N·direction for `checkpoint` to keep: in two parts, as it keeps no complex array."""
-    if not jnp.iscomplexobj(image):
-        return checkpoint_name(image, "image")
-    return lax.complex(*checkpoint_name((image.real, image.imag), "image"))
+    if not jnp.iscomplexobj(ap):
+        return checkpoint_name(ap, "Ap")
+    return lax.complex(*checkpoint_name((ap.real, ap.imag), "Ap"))
 
 
 def rounding(b: Array) -> float:

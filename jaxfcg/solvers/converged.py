@@ -10,7 +10,7 @@ from jaxtyping import Array
 from jaxfcg.core import loops
 from jaxfcg.core.runtime import times, warn_if
 from jaxfcg.solvers import conjugate as cg
-from jaxfcg.solvers.conjugate import Normal, State
+from jaxfcg.solvers.conjugate import Normal, Solution, State
 from jaxfcg.solvers.scaling import inner, magnitude, relative_norm
 
 _MOST_STEPS = 5000
@@ -18,7 +18,7 @@ _MOST_STEPS = 5000
 
 def to_convergence(
     normal: Normal, b: Array, accuracy: float, singular: Array | bool = False
-) -> tuple[Array, Array]:
+) -> Solution:
     """Solve to well within `accuracy`, that of N and b. Differentiated at the solution.
 
     If N may be `singular`, this is the solution of least norm, and derivatives hold the rank fixed.
@@ -33,7 +33,8 @@ def to_convergence(
         return x.conj(), steps
 
     x, steps = lax.custom_linear_solve(normal, b, invert, invert_transposed, has_aux=True)
-    return _of_least_norm(normal, x, jnp.asarray(singular), accuracy), steps
+    x = _of_least_norm(normal, x, jnp.asarray(singular), accuracy)
+    return Solution(x, steps, steps < _MOST_STEPS)
 
 
 def _converge(
@@ -54,7 +55,7 @@ def _converge(
 
     def advance(carry: tuple[State, Array]) -> tuple[State, Array]:
         state = cg.step(normal, carry[0])
-        return state, jnp.maximum(carry[1], jnp.where(state.length > 0, 1 / state.length, 0))
+        return state, jnp.maximum(carry[1], jnp.where(state.alpha > 0, 1 / state.alpha, 0))
 
     end, norm = loops.while_loop(unfinished, advance, (start, jnp.zeros_like(close)))
     message = (

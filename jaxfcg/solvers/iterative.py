@@ -1,7 +1,4 @@
-"""Conjugate gradients stopped early, and differentiated through their steps.
-
-Each function returns the estimate and the steps taken.
-"""
+"""Conjugate gradients stopped early, and differentiated through their iterations."""
 
 from collections.abc import Callable
 from functools import partial
@@ -15,22 +12,21 @@ from jaxtyping import Array
 from jaxfcg.core import loops
 from jaxfcg.core.runtime import anywhere, times
 from jaxfcg.solvers import conjugate as cg
-from jaxfcg.solvers.conjugate import Normal, State
-from jaxfcg.solvers.plateau import Lookout, look_ahead
+from jaxfcg.solvers.conjugate import Normal, Solution, State
 from jaxfcg.solvers.scaling import magnitude
+from jaxfcg.solvers.stopping import STALL, EarlyStopping, look_ahead, overfits
 
 # Reverse mode stores the first steps, which are usually all, and recomputes the rest in blocks.
 _HEAD, _BLOCKS, _BLOCK = 12, 10, 10
 _MOST = _BLOCKS * _BLOCK
 _LARGE = 1 << 18  # unknowns, above which it recomputes the first steps too
-_STALL = 0.05  # a step that removes less than this share of the squared residual is the last
 _SUDDEN = 1e-4  # a step that leaves this share of ‖gradient‖² has exhausted N's eigenvalues
 
-Ahead = tuple[Lookout, Callable[[Array], Array] | None] | None
-"""A lookout, and the misfit that `look_ahead` needs, without which the first stall is the last."""
+Ahead = tuple[EarlyStopping, Callable[[Array], Array] | None] | None
+"""A rule, and the misfit that `look_ahead` needs, without which the first stall is the last."""
 
 
-def fixed_steps(normal: Normal, b: Array, steps: int, accuracy: float = 0.0) -> tuple[Array, Array]:
+def fixed_steps(normal: Normal, b: Array, steps: int, accuracy: float = 0.0) -> Solution:
     """Take `steps` steps, or fewer if they solve the equations. Differentiated as written.
 
     `accuracy` is that of N and b.
@@ -46,12 +42,13 @@ def fixed_steps(normal: Normal, b: Array, steps: int, accuracy: float = 0.0) -> 
 
     end, _ = loops.scan(advance, start, length=steps)
     solved = _solved(end, start, accuracy) & (end.steps < steps)
-    return times(_refined(normal, b, end, solved), scale), end.steps
+    converged = _solved(end, start, accuracy) | (end.size <= floor)
+    return Solution(times(_refined(normal, b, end, solved), scale), end.steps, converged)
 
 
 def _solved(state: State, start: State, accuracy: float) -> Array:
     """Whether the steps have ended on the solution, as the first does for uniform samples."""
-    return (state.shrinkage < _SUDDEN) & (
+    return (state.beta < _SUDDEN) & (
         state.size <= max(accuracy, cg.rounding(state.x)) ** 2 * start.size
     )
 
@@ -70,9 +67,10 @@ def _refined(normal: Normal, b: Array, end: State, solved: Array) -> Array:
         def advance(_: Array, carry: tuple) -> tuple:
             state, x, gradient, direction = carry
             state = cg.step(fixed, state)
-            length, shrinkage = (v.astype(x.dtype) for v in (state.length, state.shrinkage))
-            gradient = gradient - length * fixed(direction)
-            return state, x + length * direction, gradient, gradient + shrinkage * direction
+            alpha = state.alpha.astype(x.dtype)
+            beta = state.beta.astype(x.dtype)
+            gradient = gradient - alpha * fixed(direction)
+            return state, x + alpha * direction, gradient, gradient + beta * direction
 
         start = (cg.begin(b), jnp.zeros_like(vector), vector, vector)
         return loops.fori_loop(0, steps, advance, start)[1]
@@ -82,7 +80,7 @@ def _refined(normal: Normal, b: Array, end: State, solved: Array) -> Array:
 
 def until_stalled(
     normal: Normal, b: Array, energy: Array, ahead: Ahead, accuracy: float
-) -> tuple[Array, Array]:
+) -> Solution:
     """Stop once the residual stops falling for good, which is where fitting noise begins.
 
     `energy` is the objective at x = 0 and `accuracy` that of N and b; both should be of order one
@@ -105,7 +103,8 @@ def _watch(
 ) -> tuple[_Watched, _Work]:
     """The start, and a step that also decides whether there is to be another."""
     start = cg.begin(b)
-    accuracy, size = max(accuracy, cg.rounding(b)), lax.stop_gradient(start.size)
+    accuracy = max(accuracy, cg.rounding(b))
+    size = lax.stop_gradient(start.size)
 
     def advance(old: _Watched) -> _Watched:
         new = cg.step(normal, old.state, old.going)
@@ -114,11 +113,16 @@ def _watch(
         # The residual is known by subtraction. Once it is lost in the operator's error it cannot
         # show a stall, and steps go on for as long as they converge quickly.
         quick = (residual < accuracy * energy) & (gain < old.state.gain / 2)
-        falling = (gain > _STALL * jnp.abs(residual)) | quick
+        falling = (gain > STALL * jnp.abs(residual)) | quick
         if ahead is not None:
             falling &= jnp.logical_not(
-                ahead[0].on_the_rim(lax.stop_gradient(new), residual, energy)
+                ahead[0].extrapolates(lax.stop_gradient(new), residual, energy)
             )
+        if ahead is not None and ahead[0].balanced:
+            change = lax.stop_gradient(times(old.state.direction, new.alpha))
+            undone = (new.steps > 1) & overfits(gain, change, residual - accuracy * energy, energy)
+            new = jax.tree.map(partial(jnp.where, undone), old.state, new)
+            falling &= ~undone
         short = (new.size > accuracy**2 * size) & (gain > accuracy**2 * energy)
         return _Watched(new, residual, falling & short & (new.steps < _MOST))
 
@@ -127,18 +131,18 @@ def _watch(
 
 def _finish(
     normal: Normal, b: Array, energy: Array, ahead: Ahead, accuracy: float, begun: Any = None
-) -> tuple[Array, Array]:
+) -> Solution:
     start, advance = _watch(normal, b, energy, ahead, accuracy)
     end = loops.while_loop(lambda watched: watched.going, advance, begun or start).state
     if ahead is None or ahead[1] is None:
-        return end.x, end.steps
+        return Solution(end.x, end.steps, end.steps < _MOST)
     return look_ahead(normal, end, ahead[0], ahead[1], energy, _MOST)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(4,))
 def _until_stalled(
     normal: Normal, b: Array, energy: Array, ahead: Ahead, accuracy: float
-) -> tuple[Array, Array]:
+) -> Solution:
     return _finish(normal, b, energy, ahead, accuracy)
 
 
@@ -149,7 +153,7 @@ def _until_stalled_jvp(accuracy: float, primals: tuple, tangents: tuple) -> tupl
 
 def _in_stages(
     accuracy: float, normal: Normal, b: Array, energy: Array, ahead: Ahead
-) -> tuple[Array, Array]:
+) -> Solution:
     """The same steps, in a form that reverse mode can differentiate."""
     start, advance = _watch(normal, b, energy, ahead, accuracy)
 
@@ -161,9 +165,10 @@ def _in_stages(
 
     head = repeated(cg.checkpoint(partial(if_needed, advance)), _HEAD)
     begun = (head if b.size <= _LARGE else jax.checkpoint(head))(start)
+    converged = None
     if ahead is not None and ahead[1] is not None:  # only hindsight tells which steps are kept
         fixed = lax.stop_gradient((normal, b, energy, ahead))
-        _, count = _finish(*fixed, accuracy, lax.stop_gradient(begun))
+        _, count, converged = _finish(*fixed, accuracy, lax.stop_gradient(begun))
 
         def advance(old: _Watched) -> _Watched:
             state = cg.step(normal, old.state, old.going)
@@ -174,4 +179,5 @@ def _in_stages(
     block = jax.checkpoint(partial(if_needed, repeated(step, _BLOCK)))
     tail = jax.checkpoint(partial(if_needed, repeated(block, _BLOCKS)))
     end = tail(begun).state
-    return _refined(normal, b, end, _solved(end, start.state, accuracy)), end.steps
+    x = _refined(normal, b, end, _solved(end, start.state, accuracy))
+    return Solution(x, end.steps, end.steps < _MOST if converged is None else converged)

@@ -110,7 +110,7 @@ def test_memory_of_a_converged_solves_gradient_is_a_few_vectors():
 
     def loss(diagonal):
         normal = jax.tree_util.Partial(jnp.multiply, diagonal)
-        x, steps = converged.to_convergence(normal, jnp.ones(size), 1e-10)
+        x, steps, _ = converged.to_convergence(normal, jnp.ones(size), 1e-10)
         return x.sum(), steps
 
     diagonal = np.geomspace(1e-3, 1, size)
@@ -126,7 +126,7 @@ def test_a_late_stop_is_differentiated_through_the_steps_it_took():
 
     def stalled(diagonal):
         normal = jax.tree_util.Partial(jnp.multiply, diagonal)
-        x, steps = iterative.until_stalled(normal, jnp.ones(200), jnp.sum(1 / diagonal), None, 1e-4)
+        x, steps, _ = iterative.until_stalled(normal, jnp.ones(200), jnp.sum(1 / diagonal), None, 1e-4)
         return x[0], steps
 
     gradient, steps = quickly(jax.grad(stalled, has_aux=True))(diagonal)
