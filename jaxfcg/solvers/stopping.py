@@ -60,11 +60,13 @@ class Gaps(Pytree):
     empty: Bool[Array, "*modes"]
 
     def hide_peak(self, power: Float[Array, "*modes"]) -> Bool[Array, ""]:
-        """Whether they hold frequency zero, or adjoin the strongest mode."""
-        corner = [index - 1 for index in jnp.unravel_index(power.argmax(), power.shape)]
-        sides = [min(n, 3) for n in power.shape]
-        around = lax.dynamic_slice(self.empty, corner, sides, allow_negative_indices=False)
-        return around.any() | self.empty[tuple(n // 2 for n in power.shape)]
+        """Whether they hold frequency zero, or one two modes wide lies by the strongest mode."""
+        corner = [index - 2 for index in jnp.unravel_index(power.argmax(), power.shape)]
+        sides = [min(n, 5) for n in power.shape]
+        wide = lax.dynamic_slice(self.empty, corner, sides, allow_negative_indices=False)
+        for _ in sides:
+            wide = jnp.moveaxis(wide[1:] & wide[:-1], 0, -1)
+        return wide.any() | self.empty[tuple(n // 2 for n in power.shape)]
 
 
 def overfits(gain: Array, change: Array, residual: Array, energy: Array) -> Bool[Array, ""]:
