@@ -24,7 +24,16 @@ with uncollected():
     from jaxfcg.matrices import density, omega, psi
     from jaxfcg.methods import Banded, Compensation, Frame, Gridding, Local, Method, Regularised
     from jaxfcg.operators import adjoint, evaluate, forward, normal
-    from jaxfcg.planning import Plan, Result, coefficients, compensation, plan, reconstruct, solve
+    from jaxfcg.planning import (
+        Plan,
+        Result,
+        calibrate,
+        coefficients,
+        compensation,
+        plan,
+        reconstruct,
+        solve,
+    )
     from jaxfcg.spaces import Box, Grid, Interval
     from jaxfcg.spectra import Spectrum, spectrum
     from jaxfcg.weights.taylor import taper
@@ -49,6 +58,7 @@ __all__ = [
     "Spectrum",
     "adjoint",
     "assess",
+    "calibrate",
     "coefficients",
     "compensation",
     "density",

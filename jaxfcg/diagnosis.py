@@ -3,7 +3,7 @@
 All of this runs on the host, for `solve` outside `jit`, `vmap` and `grad`.
 """
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
@@ -22,7 +22,8 @@ _MANY = 2_000_000  # samples, above which only `_MUCH` is worth the seconds of a
 _ABSENT = 1e-3  # a sample this much less trusted than others covers nothing
 
 _CENTRE = 2.5  # cycles: the width of the part of k-space that maps are first found from
-_CALIBRATES = 0.55  # the share of it that the samples must cover
+CALIBRATES = 0.55  # the share of it that the samples must cover
+_CALIBRATES_AT_ECHO = 0.8  # of the share that they cover at the centre
 
 
 class Coverage(NamedTuple):
@@ -97,7 +98,8 @@ def check(
         checks.warn(
             f"the result explains little of the data (relative residual {unexplained**0.5:.2f}); "
             "check the frequencies' units, the field of view, the carrier and the sign. "
-            "If those are right, the data are mostly noise, or the method does not suit the pattern"
+            "If these hold, the data are mostly noise, or the method does not suit the pattern",
+            checks.PoorFitWarning,
         )
         return
     if coverage is None:
@@ -127,18 +129,34 @@ def check(
 
 def check_centre(problem: Problem, weights: Float[Array, " M"]) -> None:
     """Warn if the samples about frequency 0 are too sparse to estimate coils' maps from."""
-
-    def bell(k: np.ndarray) -> np.ndarray:
-        return np.exp(-((k / _CENTRE) ** 2) / 2)
-
-    whole = np.prod([bell(np.arange(n) - n // 2).sum() for n in problem.space.shape])
-    covered = np.asarray(weights) @ bell(np.asarray(problem.freqs, float)).prod(axis=1) / whole
-    if covered < _CALIBRATES:
+    if (covered := covered_about(problem, weights, 0)) < CALIBRATES:
         checks.warn(
             f"the samples cover only {covered:.0%} of the centre of k-space, too sparse to "
             "estimate the coils' maps from, so the image may be aliased; give maps, as in "
             "Coils(maps), such as those of a reference scan, or sample the centre fully"
         )
+
+
+def check_echo(problem: Problem, weights: Array, y: Complex[np.ndarray, "items coils M"]) -> None:
+    """Likewise about the echo, the strongest sample, where that is not at frequency 0."""
+    echo = np.asarray(problem.freqs)[np.abs(y).max(axis=0).sum(axis=0).argmax()]
+    covered = covered_about(problem, weights, echo)
+    if y.shape[1] > 1 and covered < _CALIBRATES_AT_ECHO * covered_about(problem, weights, 0):
+        checks.warn(
+            f"the echo lies {np.linalg.norm(echo):.0f} cycles from the centre of k-space, where "
+            f"the samples cover only {covered:.0%}, too little to estimate the coils' maps from, "
+            "so the image may be aliased; give maps, as in Coils(maps), or sample about the echo"
+        )
+
+
+def covered_about(problem: Problem, weights: Float[Array, " M"], centre: Any) -> float:
+    """The share of k-space about this point that samples of these density weights cover."""
+
+    def bell(k: np.ndarray) -> np.ndarray:
+        return np.exp(-((k / _CENTRE) ** 2) / 2)
+
+    whole = np.prod([bell(np.arange(n) - n // 2).sum() for n in problem.space.shape])
+    return np.asarray(weights) @ bell(np.asarray(problem.freqs) - centre).prod(axis=1) / whole
 
 
 def _unfilled(

@@ -11,6 +11,8 @@ from jaxtyping import Array, Complex
 from jaxfcg import inputs
 from jaxfcg.core import checks
 from jaxfcg.core.batching import over_batch
+from jaxfcg.models.displacement import Displacement
+from jaxfcg.models.operator import as_models
 from jaxfcg.planning import Plan, check_data, check_plan, flattened, gram_of, unflattened
 
 
@@ -59,10 +61,16 @@ def evaluate(plan: Plan, coefficients: ArrayLike, x: ArrayLike) -> Complex[Array
 
 def _checked(plan: Plan, name: str, value: ArrayLike) -> Array:
     shape, what = {
-        "values": (_pixels(check_plan(plan)), "the space"),
+        "values": (check_plan(plan).values_shape, "the space"),
         "data": (plan.sample_shape, "the samples in freqs"),
         "coefficients": (plan.solver.series.shape, "this plan's coefficients"),
     }[name]
+    for model in as_models(plan.model):
+        if model.pending and isinstance(model, Displacement) and name != "coefficients":
+            raise ValueError(
+                f"{type(model).__name__}() is yet to be estimated; take calibrate(plan, data), or "
+                "plan again with model=result.model"
+            )
     if name == "data" and None not in plan.data_shape:
         array = check_data(plan, value)
     else:
@@ -72,16 +80,12 @@ def _checked(plan: Plan, name: str, value: ArrayLike) -> Array:
     return array if array.dtype == dtype else jnp.asarray(array, dtype)
 
 
-def _pixels(plan: Plan) -> tuple[int, ...]:
-    return plan.problem.frames + plan.space.shape
-
-
 def _unknowns(plan: Plan, values: Array) -> Array:
     return plan.solver.operator.basis.unknowns(plan.units.demodulate(values))
 
 
 def _unknowns_adjoint(plan: Plan, z: Array) -> Array:
-    like = jnp.zeros_like(z, shape=_pixels(plan))
+    like = jnp.zeros_like(z, shape=plan.values_shape)
     return jax.linear_transpose(lambda values: _unknowns(plan, values), like)(z.conj())[0].conj()
 
 
@@ -92,7 +96,7 @@ def _forward(plan: Plan, values: Array) -> Array:
         return unflattened(plan, plan.units.rotate(y))
 
     return over_batch(
-        one, values, len(_pixels(plan)), together=plan.solver.operator.dense, shared=(plan,)
+        one, values, len(plan.values_shape), together=plan.solver.operator.dense, shared=(plan,)
     )
 
 
@@ -113,7 +117,11 @@ def _normal(plan: Plan, gram: Any, values: Array) -> Array:
         return _unknowns_adjoint(plan, gram(_unknowns(plan, values)) * plan.space.volume)
 
     return over_batch(
-        one, values, len(_pixels(plan)), together=plan.solver.operator.dense, shared=(plan, gram)
+        one,
+        values,
+        len(plan.values_shape),
+        together=plan.solver.operator.dense,
+        shared=(plan, gram),
     )
 
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxfcg import methods, models, priors, spaces, windows
+from jaxfcg.radio.islands import Sky
 
 
 class Entry(NamedTuple):
@@ -41,6 +42,7 @@ PARTS: dict[str, list[Entry]] = {
         ),
         Entry(methods.Local, "neighbours ridge tolerance"),
         Entry(methods.Regularised, "prior strength noise steps tolerance"),
+        Entry(Sky, "prior strength noise steps tolerance"),
     ],
     "window": [
         Entry(windows.Exponential, "a"),
@@ -50,9 +52,13 @@ PARTS: dict[str, list[Entry]] = {
         Entry(windows.Separable, "factors"),
     ],
     "model": [
-        Entry(models.Coils, "maps covariance keep"),
+        Entry(models.Coils, "maps covariance keep", {"margin": None, "surround": None}),
         Entry(models.OffResonance, "field times cycles"),
         Entry(models.Dynamic, ""),
+        Entry(models.Subspace, "basis"),
+        Entry(models.Delays, "matrix phases"),
+        Entry(models.Motion, "poses"),
+        Entry(models.Estimated, "model"),
     ],
     "prior": [
         Entry(priors.Wavelet, ""),
@@ -68,7 +74,8 @@ PARTS: dict[str, list[Entry]] = {
 
 def spelled(part: str) -> dict[str, Any]:
     """The classes of a part by the names that options give them, such as "kaiser-bessel"."""
-    kinds = [e.kind for e in PARTS[part] if e.kind is not windows.Separable]  # made of the others
+    unnamed = windows.Separable, Sky  # made of the others; and what Regularised is on visibilities
+    kinds = [e.kind for e in PARTS[part] if e.kind not in unnamed]
     return {re.sub(r"(?<=[a-z])([A-Z])", r"-\1", kind.__name__).lower(): kind for kind in kinds}
 
 

@@ -12,9 +12,12 @@ import typer
 import jaxfcg as fcg
 from jaxfcg import plots
 from jaxfcg.assessment import undersampled
-from jaxfcg.cli.choices import METHODS, listed
 from jaxfcg.cli.options import Inputs, Physics, Recipe, flag
-from jaxfcg.io import Samples, coils, reading
+from jaxfcg.io import Samples, reading
+from jaxfcg.models import Coils
+from jaxfcg.pipeline import coils
+from jaxfcg.pipeline.choices import METHODS, listed
+from jaxfcg.pipeline.recipe import Inapplicable
 from jaxfcg.tuning import folds as sharing
 
 _EVERY = 10  # one in so many of the samples that can be spared is held out
@@ -49,9 +52,7 @@ class Recipes(Recipe):
                     changed = dataclasses.replace(recipe, **{option: value})
                     changed.make_method(), changed.make_window()
                     recipes[name] = changed
-                except ValueError as refusal:
-                    if "does not apply" not in str(refusal):
-                        raise
+                except Inapplicable as refusal:
                     refusals.append(refusal)
             if len(refusals) == len(recipes):
                 raise refusals[0]
@@ -85,8 +86,9 @@ def command(
     from jaxfcg.plots.compare import compare_figure
 
     recipes.each()
-    if physics.sense:
-        inputs.calibration = inputs.calibration is not False
+    physics.settle(inputs)
+    if physics.basis is not None:
+        raise ValueError("compare takes one frame, so leave out --basis")
     plots.check(out, reading.every_part(reading.locate_all(inputs.files)))
     samples = _strongest(inputs.read())
     plots.check(out, samples.files)
@@ -96,7 +98,7 @@ def command(
     areas, folds = np.asarray(gridding.weights), _folds(gridding)
     chosen = recipes.each(physics.sense or undersampled(gridding))
     several = physics.combine is None and len(samples.data) > 1 and not samples.real
-    model = physics.model(samples) or (fcg.models.Coils() if several else None)
+    model = next(iter(physics.model(samples)), Coils() if several else None)
     if folds:
         turns = f", in {len(folds)} turns" if len(folds) > 1 else ""
         print(f"holding out {np.sum(folds):,} of {areas.size:,} samples{turns}")
@@ -165,10 +167,11 @@ def _run(
     method = recipe.make_method()
     if model is not None and not method.takes(model):
         model = None  # each coil alone
+    elif model is not None and isinstance(method, fcg.Regularised):
+        model = model.replace(covariance=coils.usable_covariance(samples))
 
     def planned(weights: np.ndarray) -> fcg.Plan:
-        plan = recipe.plan(dataclasses.replace(samples, weights=weights), model)
-        return coils.whitened(plan, samples.covariance)
+        return recipe.plan(dataclasses.replace(samples, weights=weights), model)
 
     def images(plan: fcg.Plan) -> Any:
         """Each coil's."""

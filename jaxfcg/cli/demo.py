@@ -13,9 +13,9 @@ import typer
 
 import jaxfcg as fcg
 from jaxfcg import plots
-from jaxfcg.cli.choices import METHODS
 from jaxfcg.core.hasty import Hasty
 from jaxfcg.core.threads import one_thread
+from jaxfcg.pipeline.choices import METHODS
 from jaxfcg.studies.images import spectral_error
 
 _X = (np.arange(1024) + 0.5) / 1024

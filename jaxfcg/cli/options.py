@@ -20,14 +20,12 @@ import numpy as np
 import typer
 
 import jaxfcg as fcg
-from jaxfcg.cli import choices
-from jaxfcg.cli.choices import METHODS, PRIORS, WINDOWS, listed
-from jaxfcg.io import Samples, coils
-from jaxfcg.io.imaging import plan_for, wants_coils
+from jaxfcg.io import Samples
 from jaxfcg.io.reading import read_samples
 from jaxfcg.io.records import Options
-
-_NAMED = METHODS | {"dirty": "dirty"}
+from jaxfcg.models import Coils
+from jaxfcg.pipeline import choices, coils, corrections, imaging, plans, recipe
+from jaxfcg.pipeline.choices import METHODS, PRIORS, WINDOWS, listed
 
 Out = Annotated[Path, typer.Option("--out", "-o", metavar="FILE", help="The file to write.")]
 
@@ -133,7 +131,8 @@ class Inputs:
         str | None, flag("TIME", "Between a readout's samples, as in 4us. Default: the file's.")
     ] = None
     delays: Annotated[
-        Literal["auto"] | None, flag("auto", "Estimate and correct radial gradient delays.")
+        Literal["auto", "off"] | None,
+        flag("auto|off", "Correct gradient delays. Default: auto for sense and a scanner's files."),
     ] = None
     spokes_per_frame: Annotated[
         int | None, flag("N", "Cut a continuous scan into a series, and solve that as one.")
@@ -146,7 +145,9 @@ class Inputs:
 
     def read(self, need_data: bool = True) -> Samples:
         """Read the files and print what was understood."""
-        samples = read_samples(self.files, self.options, need_data)
+        samples = corrections.corrected(
+            read_samples(self.files, self.options, need_data), self.options
+        )
         say(samples.notes)
         return samples
 
@@ -165,30 +166,42 @@ class Physics:
     ] = None
     maps: Annotated[Path | None, flag("FILE", "sense: the coils' maps. Default: estimated.")] = None
     keep_coils: Annotated[int | None, flag("N", "sense: compress to so many coils.")] = None
+    motion: Annotated[
+        int | None, flag("SPOKES_PER_SHOT", "Correct rigid motion between shots of so many spokes.")
+    ] = None
+    basis: Annotated[
+        Path | None, flag("FILE", "Solve a series in this temporal subspace: (frames, rank).")
+    ] = None
 
     @property
     def sense(self) -> bool:
         """Whether the coils are to be solved together."""
-        return wants_coils(self.combine, self.maps, self.keep_coils)
+        return coils.wanted(self.combine, self.maps, self.keep_coils)
 
     def files(self) -> list[Path]:
         """Those that it reads."""
-        return [] if self.maps is None else [self.maps]
+        return [path for path in (self.maps, self.basis) if path is not None]
 
     def settings(self) -> dict[str, Any]:
         """The keywords of `jaxfcg.io.reconstruct` that these options stand for."""
-        return vars(self) | {"combine": self.combine or "none"}
+        return vars(self) | {"combine": self.combine or imaging.UNSAID}
 
-    def model(self, samples: Samples) -> Any:
-        """For `jaxfcg.plan`."""
-        return coils.model_for(samples, self.maps, self.keep_coils) if self.sense else None
+    def model(self, samples: Samples) -> tuple:
+        """For one plan, which serves any scan on these frequencies."""
+        if self.motion is not None:
+            raise ValueError(
+                "--motion differs from scan to scan, so it is for `jaxfcg reconstruct`"
+            )
+        models = () if self.basis is None else (plans.subspace(self.basis),)
+        if not self.sense:
+            return models
+        maps: Any = coils.given_maps(coils.coils_last(samples), self.maps)
+        return Coils(maps, keep=self.keep_coils), *models
 
-    def settle(self, inputs: Inputs, recipe: "Recipe") -> None:
-        """Fill in the defaults that differ for coils solved together, a beam or a series."""
+    def settle(self, inputs: Inputs) -> None:
+        """Fill in the default that differs for coils solved together."""
         if self.sense:
             inputs.calibration = inputs.calibration is not False
-        if self.sense or inputs.beam or inputs.spokes_per_frame:
-            recipe.method = recipe.method or "regularised"
 
 
 @dataclass
@@ -242,36 +255,24 @@ class Recipe:
         """The options that the user set."""
         return {name: value for name, value in vars(self).items() if value is not None}
 
-    def make_method(self) -> Any:
-        """The method, with its settings."""
-        implied = self.given().keys() & {"prior", "strength", "noise"}
-        name, settings = self.method or ("regularised" if implied else "frame"), {}
-        found, _ = choices.look_up("method", name, _NAMED)
-        for option, value in self.given().items():
-            if option in ("method", "window", "support", "precision"):
-                continue
-            field = "weights" if option == "density" else option
-            if field not in getattr(found, "__dataclass_fields__", {}):
-                takers = [n for n, kind in METHODS.items() if field in kind.__dataclass_fields__]
-                raise ValueError(
-                    f"--{option} does not apply to --method {name}; leave it out, or choose "
-                    f"--method {' or '.join(takers)}"
-                )
-            if option == "prior":
-                value = choices.prior(value)
-            settings[field] = value.replace("-", "_") if isinstance(value, str) else value
-        return choices.make("method", name, _NAMED, **settings)
+    def tuned(self) -> dict[str, Any]:
+        """Those of them that set the method's arguments."""
+        return {name: value for name, value in self.given().items() if name in recipe.OPTIONS}
+
+    def make_method(self, samples: Samples | None = None, joint: bool = False) -> Any:
+        """The method, with its settings. Left out, it is the default for these samples."""
+        return recipe.method_for(self.method, self.tuned(), samples, joint)
 
     def make_window(self) -> Any:
         """The window, or None for the method's own."""
         return None if self.window is None else choices.make("window", self.window, WINDOWS)
 
     def settings(self) -> dict[str, Any]:
-        """The keywords of `jaxfcg.io.reconstruct` that these options stand for."""
+        """The keywords of `jaxfcg.io.reconstruct` for these options, but for the method's."""
         dtype = {None: None, "single": np.float32, "double": np.float64}[self.precision]
-        made = {"method": self.make_method(), "window": self.make_window()}
-        return {**made, "support": self.support, "dtype": dtype}
+        return {"window": self.make_window(), "support": self.support, "dtype": dtype}
 
     def plan(self, samples: Samples, model: Any = None) -> fcg.Plan:
         """Plan on `samples.space`, for samples that have one set of frequencies."""
-        return plan_for(dataclasses.replace(samples, domain=None), **self.settings(), model=model)
+        own = dataclasses.replace(samples, domain=None)
+        return plans.plan_for(own, self.make_method(), **self.settings(), model=model)

@@ -11,8 +11,9 @@ import typer
 from jaxfcg import io
 from jaxfcg.cli.options import Inputs, Out, Physics, Recipe, flag, say
 from jaxfcg.core import checks
-from jaxfcg.io import Samples, beams, planned, reading, saved, writing
+from jaxfcg.io import Samples, planned, reading, saved, writing
 from jaxfcg.methods import Regularised
+from jaxfcg.pipeline import beams
 
 
 def command(
@@ -39,9 +40,12 @@ def command(
     """
     start = time.perf_counter()
     if plan is None:
-        physics.settle(inputs, recipe)
-    settings = recipe.settings()
-    if own := beams.own(settings["method"]):
+        physics.settle(inputs)
+    joint = physics.sense or physics.basis is not None
+    settings: dict[str, Any] = recipe.settings() | recipe.tuned() | {"method": recipe.method}
+    if own := beams.own(
+        recipe.make_method(None, joint or bool(inputs.beam or inputs.spokes_per_frame))
+    ):
         if inputs.beam not in (None, "auto"):
             checks.warn("a dirty image has a beam of its own, so --beam only labels it")
         inputs.beam = inputs.beam or own
@@ -49,16 +53,18 @@ def command(
     writing.check_output(out, None, files if plan is None else (*files, plan))
     samples, settings = (inputs.read(), settings) if plan is None else _open(plan, inputs, recipe)
     found = writing.check_output(out, samples.space.ndim, samples.files)
-    png, method = out.suffix.lower() == ".png", settings.get("method")
-    if plan is None and recipe.given().keys() <= {"precision"}:
-        settings["method"] = None  # so that the data choose
+    png = out.suffix.lower() == ".png"
+    method = settings["plan"].method if plan else recipe.make_method(samples, joint)
     if stretch is None and png and samples.sky and isinstance(method, Regularised):
         stretch = "asinh"
-    scale, beside = writing.stretch_for(out, samples, stretch), None
+    scale = writing.stretch_for(out, samples, stretch)
+    beside = None
     if samples.sky and method == "dirty":
         beside = out.with_name(re.sub(r"(\.nii)?\.\w+$", r"-beam\g<0>", out.name))
         writing.check_output(beside, samples.space.ndim, samples.files)
 
+    if inputs.delays is not None:  # reading has corrected them, if they were to be
+        settings["delays"] = "off"
     values = io.reconstruct(samples, report=print, **physics.settings(), **settings)
     if samples.sky and samples.sky.beam:
         print(f"peak: {values.real.max():.4g} Jy/beam")

@@ -11,10 +11,10 @@ import typer
 from tqdm import tqdm
 
 from jaxfcg import io, plots, signals, studies
-from jaxfcg.cli import choices
-from jaxfcg.cli.choices import METHODS, WINDOWS, listed, several
 from jaxfcg.cli.options import flag
 from jaxfcg.core import checks
+from jaxfcg.pipeline import choices
+from jaxfcg.pipeline.choices import METHODS, WINDOWS, listed, several
 from jaxfcg.plots.studies import study_figure
 from jaxfcg.studies import images, lattices
 from jaxfcg.studies.cases import LOCATE, PATTERNS

@@ -10,10 +10,10 @@ import typer
 
 import jaxfcg as fcg
 from jaxfcg import plots, tuning
-from jaxfcg.cli import choices
 from jaxfcg.cli.options import Inputs, Recipe, flag
 from jaxfcg.io import planned, reading, saved
 from jaxfcg.io.targets import check_target
+from jaxfcg.pipeline import choices
 from jaxfcg.tuning.examples import replanned
 from jaxfcg.tuning.shapes import KINDS
 

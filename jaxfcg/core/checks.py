@@ -4,6 +4,8 @@ import math
 import operator
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,17 +20,34 @@ class SamplingWarning(UserWarning):
     """The frequencies fit the space badly, which usually means that their units are wrong."""
 
 
+class SliverWarning(SamplingWarning):
+    """The frequencies fill only a sliver of the band."""
+
+
+class PoorFitWarning(SamplingWarning):
+    """The result explains little of the data."""
+
+
+@contextmanager
+def ignoring(*categories: type[Warning]) -> Iterator[None]:
+    """Drop warnings of these classes within the block."""
+    with warnings.catch_warnings():
+        for category in categories:
+            warnings.simplefilter("ignore", category)
+        yield
+
+
 def is_traced(*trees: Any) -> bool:
     """Whether any leaf is being traced by `jit`, `vmap` or `grad`."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[SamplingWarning] = SamplingWarning) -> None:
     """Issue a `SamplingWarning` that points at the first caller outside this package."""
     package, frame, level = str(Path(__file__).parents[1]), sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, SamplingWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def numbers(name: str, value: Any, *, real: bool = False) -> Any:

@@ -45,7 +45,7 @@ def check_unsettled(given: list[str]) -> None:
 
 def check_undelayed(options: Options) -> None:
     """Refuse delays beside a plan, which holds the frequencies."""
-    if options.delays is not None:
+    if options.delays not in (None, "off"):
         raise ValueError(
             "--delays changes the frequencies for each scan, and a saved plan holds them; "
             "reconstruct without a plan, or leave it out"
@@ -77,7 +77,7 @@ def read_for(opened: Opened, paths: Iterable[PathLike], options: Options) -> Sam
     del contents
     if not np.may_share_memory(found.freqs, known):
         found = readouts.laid_out(found, options, notes)
-    if plan.problem.frames and series.axis(found) is not None:
+    if plan.frames and series.axis(found) is not None:
         found = series.folded(found)
     unit = length(str(reading.get("unit")))
     scale = np.ones(1)
@@ -96,7 +96,7 @@ def read_for(opened: Opened, paths: Iterable[PathLike], options: Options) -> Sam
     # From here on the samples are in the plan's layout, in which the mirror images follow them.
     found.freqs, found.sign, found.times = known, plan.sign, None
     found.data = found.data.reshape(*found.data.shape[: len(found.axes)], *known.shape[:-1])
-    found = series.unfolded(found) if plan.problem.frames else found
+    found = series.unfolded(found) if plan.frames else found
     samples = resolving.resolve(found, options, notes, (space, 1, unit))
     domain: Any = None if space is plan.space else plan.space
     return dataclasses.replace(samples, files=every_part(files), domain=domain)

@@ -67,7 +67,8 @@ def read(*paths: PathLike, **options: Any) -> Samples:
         field: An MRI scan's off-resonance in Hz, or its file: one map, or one for each slice.
             "auto" estimates it by `tuning.field`.
         dwell: The time between a readout's samples, as in 4e-6 or "4us", if the file has no times.
-        delays: "auto" corrects a radial scan's frequencies by `tuning.delays`.
+        delays: "auto" corrects the samples by what `models.Delays` finds. "off" keeps
+            `reconstruct` from doing so by itself.
         spokes_per_frame: Cuts a continuous scan into frames, along a batch axis "time".
     """
     return read_samples(paths, gather(options))
@@ -108,10 +109,8 @@ def read_samples(paths: Iterable[PathLike], options: Options, need_data: bool = 
     found = measure([load(path, options, notes) for path in files], options, notes, need_data)
     found = readouts.laid_out(found, options, notes)
     samples = resolving.resolve(found, options, notes)
-    if options.delays is not None:
-        samples = readouts.without_delays(samples, options.delays)
     if isinstance(options.field, str) and options.field == "auto":
-        samples = field_maps.attached(samples, field_maps.estimated(samples))
+        pass  # `pipeline` estimates it
     elif isinstance(options.field, str | os.PathLike):
         files.append(locate(options.field))
         said = list(samples.notes)

@@ -20,12 +20,18 @@ import numpy as np
 
 from jaxfcg import planning
 from jaxfcg.core import checks
-from jaxfcg.io import trees
+from jaxfcg.io import trees, units
 from jaxfcg.io.formats import npy
 from jaxfcg.io.guards import FileError, parsing, plain
 from jaxfcg.io.targets import PathLike, atomic
+from jaxfcg.methods import Regularised
+from jaxfcg.models import Dynamic
+from jaxfcg.models.displacement import Displacement
+from jaxfcg.models.operator import find
 from jaxfcg.nufft.engines import available
 from jaxfcg.planning import Plan
+from jaxfcg.priors import Temporal, Wavelet
+from jaxfcg.radio.islands import Sky
 
 FORMAT, VERSION = "jaxfcg plan", 1
 _PARTS = "space", "method", "window"
@@ -51,7 +57,7 @@ def save(path: PathLike, plan: Plan) -> None:
         raise TypeError("the path comes first: save(path, plan)")
     if not isinstance(plan, Plan):
         raise TypeError(f"save takes a plan from plan(freqs, space), got {type(plan).__name__}")
-    write(path, plan, {})
+    write(path, plan, json.loads(plan.reading))
 
 
 def load(path: PathLike) -> Plan:
@@ -128,17 +134,38 @@ def read(path: PathLike) -> Opened:
             arguments = _arguments(definition, fetch)
             tables = _json(archive, _TREE) if _TREE in archive.namelist() else {}
             if arguments["engine"] and tables.get("stamp") == _stamp(archive):
-                return Opened(
-                    planning.check_plan(trees.decode(tables["tree"], fetch)), False, reading
-                )
+                plan = planning.check_plan(trees.decode(tables["tree"], fetch))
+                return Opened(plan.replace(reading=json.dumps(reading)), False, reading)
     except FileError as error:
         raise FileError(f"{path}: {error}") from error.__cause__
-    return Opened(planning.plan(**arguments), True, reading)
+    arguments["method"] = _with_its_default(arguments, reading)
+    return Opened(planning.plan(**arguments).replace(reading=json.dumps(reading)), True, reading)
+
+
+def opened(plan: Plan | PathLike) -> Opened:
+    """`read`, or the same of a plan in hand."""
+    return Opened(plan, False, json.loads(plan.reading)) if isinstance(plan, Plan) else read(plan)
+
+
+def _with_its_default(arguments: dict[str, Any], reading: dict[str, Any]) -> Any:
+    """A file names its prior. One that does not is from when these were the defaults."""
+    method = arguments["method"]
+    if type(method) is not Regularised or method.prior is not None:
+        return method
+    if find(arguments["model"], Dynamic):
+        return method.replace(prior=Temporal())
+    angular = units.in_base(reading.get("unit"), "rad")
+    if reading.get("real") and angular and arguments["space"].ndim == 2:
+        return Sky(**vars(method))
+    return method.replace(prior=Wavelet())
 
 
 def _frequencies(plan: Plan) -> np.ndarray:
     """Without x64 `plan.freqs` is rounded, which about a large carrier would spoil the phases."""
-    problem, freqs = plan.problem, np.asarray(plan.freqs)
+    problem = plan.problem
+    freqs = np.asarray(plan.freqs)
+    if find(plan.model, Displacement):
+        return freqs
     if freqs.dtype == np.float64 or problem.residue is None or not any(plan.space.carrier):
         return freqs
     offsets = np.asarray(problem.freqs, float) + np.asarray(problem.residue, float)

@@ -1,18 +1,20 @@
 """The protocol between `plan` and the methods."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float, Int
 
+from jaxfcg.calibration import estimated
 from jaxfcg.core import checks, memory
 from jaxfcg.core.pytree import Pytree
 from jaxfcg.fourier import Operator
 from jaxfcg.methods.compensation import Compensation
 from jaxfcg.models import Model
+from jaxfcg.models.operator import Modelled
 from jaxfcg.spaces import Problem, Series, Space
 from jaxfcg.weights import density_weights
 from jaxfcg.windows import Exponential, Window
@@ -60,6 +62,14 @@ class Method(Pytree):
         """The window to use for so many samples, when the user has or has not `given` one."""
         return Exponential() if given is None else given
 
+    def completed(self, problem: Problem) -> Self:
+        """The method as its plan holds it, with the defaults that depend on the problem."""
+        return self
+
+    def margin(self, space: Space) -> tuple[int, ...]:
+        """The pixels to solve for on either side of a `Grid`, along each axis, and then crop."""
+        return (0,) * space.ndim
+
     def takes(self, model: Model) -> bool:
         """Whether it can solve with this model, whose axes y then has before its last."""
         return not model.adapts
@@ -92,6 +102,23 @@ class Solver(Pytree):
     def calibrator(self) -> "Solver":
         """The solver that estimates what the models leave open."""
         return self
+
+    def calibrated(self, y: Complex[Array, "... M"]) -> Self:
+        """The solver, with whatever it must first estimate from one item's samples filled in."""
+        if not (isinstance(self.operator, Modelled) and self.operator.pending):
+            return self
+        return self.with_models(estimated.fitted(self.operator, y, self.weights))
+
+    def with_models(self, models: tuple[Model, ...]) -> Self:
+        """The solver, with these models in each of its operators."""
+
+        def is_modelled(node: Any) -> bool:
+            return isinstance(node, Modelled)
+
+        def changed(node: Any) -> Any:
+            return node.replace(models=models) if is_modelled(node) and node.models else node
+
+        return jax.tree.map(changed, self, is_leaf=is_modelled)
 
     def gram(self) -> Callable[[Array], Array]:
         """Ψ*WΨ, for W = `weights`."""

@@ -13,6 +13,7 @@ from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.core.runtime import times
 from jaxfcg.fourier import Dense, Operator
 from jaxfcg.methods.base import Estimate, Method, Solver
+from jaxfcg.models import Estimated, Model
 from jaxfcg.models.operator import Modelled
 from jaxfcg.nufft.kernel import check_tolerance
 from jaxfcg.solvers import converged, iterative
@@ -55,6 +56,9 @@ class Frame(Method):
             self.normalise(steps=checks.count("steps", self.steps))
         self.normalise(tolerance=check_tolerance(self.tolerance))
 
+    def takes(self, model: Model) -> bool:
+        return isinstance(model, Estimated) or super().takes(model)
+
     def prepare(self, problem: Problem, operator: Operator) -> Solver:
         weights = optimal_weights(problem)
         penalty = ridge = published = None
@@ -64,8 +68,9 @@ class Frame(Method):
             return _factor(operator, weights, tempered(problem), penalty, ridge)
         normal = _Normal(operator.gram(weights), penalty, ridge, published)
         stopping = None
-        if self.steps is None and self.ridge is None and not problem.frames:
-            plain = not isinstance(operator, Modelled)
+        plain = not isinstance(operator, Modelled)
+        one_image = not problem.frames and (plain or operator.basis.shape == problem.space.shape)  # type: ignore[union-attr]
+        if self.steps is None and self.ridge is None and one_image:
             stopping = EarlyStopping.of(
                 problem.freqs,
                 problem.sample_weights,
@@ -162,6 +167,11 @@ class _Iterative(Solver):
     tolerance: float = static()
 
     def __call__(self, y: Array) -> Estimate:
+        solver = self.calibrated(y)
+        models = solver.operator.models if isinstance(solver.operator, Modelled) else None
+        return solver._solve(y)._replace(models=models)
+
+    def _solve(self, y: Array) -> Estimate:
         scale = magnitude(y)
         normal = self.normal
         y = times(y, 1 / scale)

@@ -14,7 +14,7 @@ Transform = Callable[[Array], Array]
 class Model(Pytree):
     """Base class of models. Annotated attributes of a subclass become its arguments and leaves.
 
-    Only `forward` must be defined. The adjoint is derived from it.
+    Only `forward` must be defined. The adjoint is derived from it, and `Estimated` fits its numbers.
 
     Attributes:
         depth: Deeper models lie closer to the Fourier transform, whatever order they are given in.
@@ -31,6 +31,13 @@ class Model(Pytree):
         """
         raise NotImplementedError(f"{type(self).__name__} must define forward(transform, image)")
 
+    def unknowns(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """The shape of the image that `forward` takes, if `transform` takes this one.
+
+        It may add axes before the pixels', as for water and fat. The result has them too.
+        """
+        return shape
+
     def posed(self, problem: Problem) -> Problem:
         """The problem to plan the transform for."""
         return problem
@@ -46,7 +53,7 @@ class Model(Pytree):
 
     @property
     def pending(self) -> bool:
-        """Whether a part of it is yet to be estimated from the data, by `refined`."""
+        """Whether it is uncalibrated: a part of it is yet to be estimated from the data."""
         return False
 
     @property
@@ -55,7 +62,7 @@ class Model(Pytree):
         return self.pending
 
     def stand_in(self, problem: Problem, count: int) -> Self:
-        """The model with any values for its pending parts, if the data have `count` channels."""
+        """The model with an initial guess for its open parts, if the data have `count` channels."""
         return self
 
     def conditioned(
@@ -63,7 +70,7 @@ class Model(Pytree):
     ) -> tuple[Self, Array, Callable[[Self], Self]]:
         """The model and the data to solve with, and a function that leads back from that model.
 
-        The noise of those data is white, and the pending parts of that model hold a first guess.
+        Those data are prewhitened and compressed, and that model holds an initial guess.
         """
         return self, y, lambda model: model
 

@@ -1,4 +1,4 @@
-"""Receiver coils, and the estimation of their maps."""
+"""Receiver coils, and the estimation of their sensitivities."""
 
 from collections.abc import Callable
 from typing import ClassVar, Self
@@ -16,7 +16,8 @@ from jaxfcg.models.base import Model, Transform
 from jaxfcg.solvers.scaling import magnitude, squares
 from jaxfcg.spaces import Problem
 
-_WIDTH, _BUMPS = 0.07, 20  # of the Gaussians that maps are made of, in fields of view; an axis
+_WIDTH = 0.07  # of the Gaussians that maps are made of, in fields of view
+_GAUSSIANS = 20  # along an axis
 _FAINT = 0.03  # the share of the mean intensity below which the image says little of the maps
 _CAUTION = 2.5  # below 2 a scan that wraps around diverges; above 4 the maps are slow to form
 _SMOOTHING = 0.05  # the share of the maps that each step replaces by their local mean
@@ -24,7 +25,9 @@ _SINGULAR = 1e-6  # the least eigenvalue of the noise's correlations
 
 
 class Coils(Model):
-    """Each coil sees the image times its map. Data have shape (*batch, coils, *samples).
+    """Each coil sees the image times its sensitivity map, as in SENSE.
+
+    Data have shape (*batch, coils, *samples) (Pruessmann and others, doi:10.1002/mrm.1241).
 
     Attributes:
         maps: Shape (coils, *pixels), used as they are. Left out, they are estimated from each
@@ -33,13 +36,20 @@ class Coils(Model):
             principal combination sees.
         covariance: Of the noise between coils, E[n n*], in any scale. It whitens the data.
         keep: How many combinations of the coils to solve with. Time falls in proportion.
+        margin: The pixels to solve for on either side of the field of view, along each axis, where
+            the object overfills it. They are cropped from the result.
+        surround: The maps on that wider grid, of which `maps` are the middle.
 
+    With the maps left out, and outside `jit`, the data are surveyed first: spikes are flagged with a
+    warning, and a covariance and a margin that were left out are set if the data call for them.
     Derivatives hold the whitening, the combinations and estimated maps fixed.
     """
 
     maps: Inexact[Array, "coils *pixels"] | None = None
     covariance: Inexact[Array, "coils coils"] | None = None
     keep: int | None = static(default=None)
+    margin: tuple[int, ...] | None = static(default=None)
+    surround: Inexact[Array, "coils *wider"] | None = None
 
     depth: ClassVar[int] = 1
 
@@ -51,10 +61,16 @@ class Coils(Model):
             self.normalise(covariance=_check_covariance(self.covariance))
         if self.keep is not None:
             self.normalise(keep=checks.count("keep", self.keep))
+        if self.margin is not None:
+            self.normalise(
+                margin=tuple(checks.count("margin", n, 0) for n in np.ravel(self.margin))
+            )
 
     def checked(self, problem: Problem) -> Self:
-        dtype, pixels = checks.complex_dtype(problem.freqs), problem.space.shape
-        maps, covariance = self.maps, self.covariance
+        dtype = checks.complex_dtype(problem.freqs)
+        pixels = problem.space.shape
+        maps = self.maps
+        covariance = self.covariance
         if maps is not None:
             if maps.shape[1:] != pixels:
                 remedy = "resample them to the image's pixels, or leave them out to have them found"
@@ -73,6 +89,15 @@ class Coils(Model):
         if covariance is not None:
             covariance = jnp.asarray(covariance / abs(covariance).max(), dtype)
         return self.replace(maps=maps, covariance=covariance)
+
+    def widened(self) -> Self:
+        """The model on the grid that includes the margin."""
+        if self.maps is not None and self.surround is None:
+            raise ValueError(
+                "a margin needs the maps on the wider grid; give them as surround, or plan on a "
+                "wider Grid"
+            )
+        return self.replace(maps=self.surround, margin=None, surround=None)
 
     def _check_count(self, coils: int, what: str) -> None:
         if self.covariance is not None and len(self.covariance) != coils:
@@ -122,7 +147,8 @@ class Coils(Model):
         elif self.keep is not None:
             basis = _principal(mix, self.maps)
         if self.maps is None or self.keep is not None:
-            mix, unmix = basis.conj().T[: self.keep] @ mix, unmix @ basis[:, : self.keep]
+            mix = basis.conj().T[: self.keep] @ mix
+            unmix = unmix @ basis[:, : self.keep]
         if self.maps is None:
             ready = self.stand_in(problem, len(mix))
         else:
@@ -136,21 +162,22 @@ class Coils(Model):
         return ready, jnp.einsum("kc,...cm->...km", mix, y), back
 
     def refined(self, gradient: Self, image: Array) -> tuple[Self, Array]:
-        """A Jacobi step in a basis of Gaussians, which need not wrap around the field of view."""
-        maps, slope = self.maps, gradient.maps
+        """A diagonally preconditioned gradient step in a Gaussian basis, which need not wrap."""
+        maps = self.maps
+        slope = gradient.maps
         assert maps is not None and slope is not None
         power = squares(image).reshape(-1, *maps.shape[1:]).sum(axis=0)[None]
-        bumps = [_bumps(n, power.dtype) for n in maps.shape[1:]]
+        basis = [_gaussians(n, power.dtype) for n in maps.shape[1:]]
         tiny = jnp.finfo(power.dtype).tiny
         # Where the model fails, the misfit that has built up couples maps and image, and a full
         # step would diverge. The slope is that misfit times the image.
-        strain = squares(slope).sum(axis=0, keepdims=True) / (power + 1e-3 * power.mean() + tiny)
-        mass = separable(power + _CAUTION * strain, bumps)
-        mass = mass + _FAINT * mass.mean() + tiny
+        coupling = squares(slope).sum(axis=0, keepdims=True) / (power + 1e-3 * power.mean() + tiny)
+        diagonal = separable(power + _CAUTION * coupling, basis)
+        diagonal = diagonal + _FAINT * diagonal.mean() + tiny
         # A factor that all maps share belongs to the image.
         across = slope - maps * jnp.sum(maps.conj() * slope, axis=0, keepdims=True)
-        change = times(separable(_SMOOTHING * times(maps, power) - across, bumps), 1 / mass)
-        new = _unit((1 - _SMOOTHING) * maps + separable(change, [b.T for b in bumps]))
+        change = times(separable(_SMOOTHING * times(maps, power) - across, basis), 1 / diagonal)
+        new = _unit((1 - _SMOOTHING) * maps + separable(change, [b.T for b in basis]))
         return self.replace(maps=new), jnp.sum(squares(new - maps) * power)
 
 
@@ -207,9 +234,9 @@ def _unit(maps: Array) -> Array:
     return times(maps, lax.rsqrt(total + jnp.finfo(total.dtype).tiny))
 
 
-def _bumps(pixels: int, dtype: np.dtype) -> np.ndarray:
+def _gaussians(pixels: int, dtype: np.dtype) -> np.ndarray:
     """Gaussians along an axis, one a column, that add up to one at each pixel."""
-    offsets = np.linspace(0, 1, pixels)[:, None] - np.linspace(0, 1, min(pixels, _BUMPS))
-    bumps = np.exp(-((offsets / _WIDTH) ** 2) / 2)
-    bumps[bumps < 1e-8] = 0  # their products would be subnormal, and slow
-    return (bumps / bumps.sum(axis=1, keepdims=True)).astype(dtype)
+    offsets = np.linspace(0, 1, pixels)[:, None] - np.linspace(0, 1, min(pixels, _GAUSSIANS))
+    basis = np.exp(-((offsets / _WIDTH) ** 2) / 2)
+    basis[basis < 1e-8] = 0  # their products would be subnormal, and slow
+    return (basis / basis.sum(axis=1, keepdims=True)).astype(dtype)

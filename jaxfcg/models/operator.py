@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,21 +13,39 @@ from jaxfcg.core import checks, loops
 from jaxfcg.core.pytree import static
 from jaxfcg.fourier import Operator
 from jaxfcg.models.base import Model
+from jaxfcg.models.unknowns import Unknowns
+from jaxfcg.solvers.scaling import squares
 from jaxfcg.spaces import Problem
+
+Kind = TypeVar("Kind", bound=Model)
 
 
 def as_models(model: Any) -> tuple[Model, ...]:
-    """What `plan` takes as `model`, from the outermost to the deepest."""
+    """What `plan` takes as `model`, as a tuple."""
     models = () if model is None else tuple(model) if isinstance(model, tuple | list) else (model,)
     for each in models:
         if not isinstance(each, Model):
             raise TypeError(
                 f"model must be a Model, such as models.Coils(), or a tuple of them; got {each!r}"
             )
-    kinds = [type(each) for each in models if each.depth]
-    if len(set(kinds)) < len(kinds):
-        raise ValueError(f"model holds {max(kinds, key=kinds.count).__name__} twice; give it once")
+    depths = [each.depth for each in models if type(each).__module__.startswith("jaxfcg.")]
+    for each in models:
+        if each.depth and (
+            depths.count(each.depth) > 1 or [*map(type, models)].count(type(each)) > 1
+        ):
+            same = " and ".join(type(m).__name__ for m in models if m.depth == each.depth)
+            raise ValueError(f"model holds one kind twice ({same}); give it once")
+    return models
+
+
+def by_depth(models: tuple[Model, ...]) -> tuple[Model, ...]:
+    """From the outermost to the deepest."""
     return tuple(sorted(models, key=lambda each: each.depth))
+
+
+def find(model: Any, kind: type[Kind]) -> Kind | None:
+    """The model of this kind, among what `plan` takes as `model`."""
+    return next((each for each in as_models(model) if isinstance(each, kind)), None)
 
 
 class Modelled(Operator):
@@ -38,6 +56,7 @@ class Modelled(Operator):
         models: From the outermost to the deepest.
     """
 
+    basis: Unknowns  # type: ignore[assignment]
     plain: Operator
     models: tuple[Model, ...]
     sample_shape: tuple[int, ...] = static()
@@ -48,7 +67,9 @@ class Modelled(Operator):
         if isinstance(operator, cls):
             return operator
         checked = tuple(model.checked(problem) for model in models)
-        return cls(operator.basis, operator, checked, problem.sample_shape)
+        return cls(
+            Unknowns.of(operator.basis, problem, checked), operator, checked, problem.sample_shape
+        )
 
     @property
     def pending(self) -> bool:
@@ -75,11 +96,11 @@ class Modelled(Operator):
             return self.plain.forward(z)
 
         def transform(values: Array) -> Array:
-            z = self.basis.unknowns(values.astype(checks.complex_dtype(values)))
+            z = self.plain.basis.unknowns(values.astype(checks.complex_dtype(values)))
             return self.plain.forward(z).reshape(self.sample_shape)
 
         whole = reduce(lambda inner, m: partial(m.forward, inner), self.models[::-1], transform)
-        data = whole(self.basis.values(z))
+        data = whole(self.basis.image(z))
         channels = data.shape[: max(data.ndim - len(self.sample_shape), 0)]
         if data.shape != channels + self.sample_shape:
             raise ValueError(
@@ -99,8 +120,20 @@ class Modelled(Operator):
 
     def zeros(self, y: Array) -> Array:
         """Unknowns that are zero, in the precision of these data."""
-        one = jax.ShapeDtypeStruct(y.shape[-1:], y.dtype)
-        return jnp.zeros(jax.eval_shape(self.plain.adjoint, one).shape, y.dtype)
+        image = jax.ShapeDtypeStruct(self.basis.shape, y.dtype)
+        return jnp.zeros(jax.eval_shape(self.plain.basis.unknowns, image).shape, y.dtype)
+
+    def preconditioner(self, weights: Float[Array, " M"]) -> Float[Array, " M"]:
+        """The k-space preconditioner, from the density compensation of `plain`.
+
+        In a subspace a sample weighs as its frame's row of the basis, and its neighbours, which are
+        of any frame, as the mean row.
+        """
+        if (temporal := self.basis.temporal) is None:
+            return weights
+        own = jnp.repeat(squares(temporal).sum(axis=1), len(weights) // len(temporal))
+        alone = weights / weights.max()
+        return weights / (own * alone + (1 - alone) / len(temporal) + jnp.finfo(own.dtype).eps)
 
     def gradients(self, z: Array, y: Array) -> tuple[tuple[Model, ...], Array]:
         """Those of Re⟨y, forward(z)⟩ in the models and in z, for the cost of one adjoint."""
@@ -112,7 +145,8 @@ class Modelled(Operator):
         self, problem: Problem, y: Complex[Array, "... M"], weights: Float[Array, " M"]
     ) -> tuple[Self, Array, Callable[[Self], Self]]:
         """`Model.conditioned`, for each model in turn."""
-        models, ways = [], []
+        models = []
+        ways = []
         for model in self.models:
             ready, y, back = model.conditioned(problem, y, weights)
             models.append(ready)

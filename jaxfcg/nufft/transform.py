@@ -104,10 +104,10 @@ def along_axes(array: Array, factors: list) -> Array:
     return array
 
 
-def middle(array: Array, shape: tuple[int, ...]) -> Array:
-    """The part of this shape about the array's middle."""
-    starts = [size // 2 - n // 2 for size, n in zip(array.shape, shape, strict=True)]
-    return array[tuple(slice(start, start + n) for start, n in zip(starts, shape, strict=True))]
+def middle(array: Any, shape: tuple[int, ...]) -> Any:
+    """The part of this shape about the middle of the array's last axes."""
+    sides = zip(array.shape[-len(shape) :], shape, strict=True)
+    return array[(..., *(slice(size // 2 - n // 2, size // 2 - n // 2 + n) for size, n in sides))]
 
 
 def embed(centred: Array, shape: tuple[int, ...]) -> Array:

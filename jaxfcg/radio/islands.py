@@ -11,7 +11,7 @@ A `Prior` cannot do this, since it sees neither the beam nor the residual: on M8
 """
 
 import math
-from typing import NamedTuple
+from typing import Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -21,18 +21,28 @@ from jaxfcg.core import loops
 from jaxfcg.core.runtime import times
 from jaxfcg.fourier import Operator
 from jaxfcg.methods import Estimate, Regularised, Solver, density_weights
+from jaxfcg.nufft.fft import fast_length
+from jaxfcg.solvers.primal_dual import Iterate
 from jaxfcg.solvers.scaling import magnitude, squares
-from jaxfcg.spaces import Problem
+from jaxfcg.spaces import Problem, Space
 
 _THRESHOLD, _BRIGHT, _NEGATIVE = 2.5, 8.0, 100.0  # k, ε and κ
 _DESCENT = 0.05  # σ is at least this share of the residual's peak, so bright sources come first
 _STEPS, _ROUND = 800, 10  # in all, and between updates of t and of the balance
 _CLOSING, _LAST = 0.3, 10.0  # the share of steps that close the fit; their size over the first's
+_GUARD = 1.5  # fields of view that a sky is fitted on
 _TINY = 1e-30
 
 
-class RegularisedSky(Regularised):
+class Sky(Regularised):
     """What `Regularised` with no prior stands for, on visibilities."""
+
+    def completed(self, problem: Problem) -> Self:
+        return self
+
+    def margin(self, space: Space) -> tuple[int, ...]:
+        """Sources just outside the field would leave their sidelobes in it."""
+        return tuple((fast_length(round(_GUARD * n)) - n + 1) // 2 for n in space.shape)
 
     def prepare(self, problem: Problem, operator: Operator) -> Solver:
         quick = operator.for_many_steps() if self.tolerance is None else operator
@@ -41,13 +51,6 @@ class RegularisedSky(Regularised):
     @property
     def spreads(self) -> bool:
         return False
-
-
-class _State(NamedTuple):
-    x: Array
-    dual: Array
-    samples: Array  # Ax
-    ahead: Array  # A(2x − x before)
 
 
 class _Solver(Solver):
@@ -62,29 +65,27 @@ class _Solver(Solver):
         variances = 1 / jnp.where(problem.unflagged, w, 1)
         rounds = math.ceil((method.steps or _STEPS) / _ROUND)
 
-        def noise(state: _State) -> Array:
+        def noise(state: Iterate) -> Array:
             if method.noise is not None:
                 return jnp.asarray(method.noise / scale, w.dtype) * trust.sum() ** -0.5
             return jnp.sqrt(jnp.sum(w**2 * squares(y - state.samples)) + _TINY)
 
-        def one_round(index: Array, carry: tuple[_State, Array]) -> tuple[_State, Array]:
+        def one_round(index: Array, carry: tuple[Iterate, Array]) -> tuple[Iterate, Array]:
             old, tau = carry
             peak = self._adjoint(times(y - old.samples, w)).max()
             sigma = jnp.maximum(jnp.maximum(noise(old), _DESCENT * peak), _TINY**0.5)
-            bright = jnp.fft.irfft2(jnp.fft.rfft2(old.x) * beam, old.x.shape) / (_BRIGHT * sigma)
+            bright = jnp.fft.irfft2(jnp.fft.rfft2(old.z) * beam, old.z.shape) / (_BRIGHT * sigma)
             cut = tau * jnp.asarray(method.strength, w.dtype) * _THRESHOLD * sigma
             cut = cut / (1 + jnp.maximum(bright, 0) ** 2)
 
-            def step(_: Array, state: _State) -> _State:
-                dual = state.dual + times(state.ahead - y, sizes / tau)
-                dual = times(dual, 1 / (1 + sizes / tau * variances))
-                x = state.x - tau * self._adjoint(dual)
+            def step(_: Array, state: Iterate) -> Iterate:
+                dual = state.ascended(y, sizes / tau, variances)
+                x = state.z - tau * self._adjoint(dual)
                 x = x - jnp.clip(x, -_NEGATIVE * cut, cut)
-                samples = self._forward(x)
-                return _State(x, dual, samples, 2 * samples - state.samples)
+                return state.then(x, dual, self._forward(x))
 
             new = loops.fori_loop(0, _ROUND, step, old)
-            primal = jnp.sum((new.x - old.x) ** 2)
+            primal = jnp.sum((new.z - old.z) ** 2)
             dual = jnp.sum(squares(new.dual - old.dual) / jnp.where(sizes > 0, sizes, 1))
             even = jnp.where((primal > 0) & (dual > 0), jnp.sqrt(primal / dual), tau)
             # Long primal steps reshape the sources but loosen the fit, so the last are shortened.
@@ -92,9 +93,9 @@ class _Solver(Solver):
             closing = tau * (jnp.minimum(even, _LAST * sizes.sum()) / tau) ** (1 / left)
             return new, jnp.where(left > _CLOSING * rounds, even, closing)
 
-        start = _State(jnp.zeros(problem.space.shape, w.dtype), *[jnp.zeros_like(y)] * 3)
+        start = Iterate(jnp.zeros(problem.space.shape, w.dtype), *[jnp.zeros_like(y)] * 3)
         end, _ = loops.fori_loop(0, rounds, one_round, (start, sizes.sum()))
-        z = (end.x * scale * math.sqrt(end.x.size)).astype(y.dtype)
+        z = (end.z * scale * math.sqrt(end.z.size)).astype(y.dtype)
         sigma = noise(end) * scale * trust.sum() ** 0.5
         return self.estimate(z, rounds * _ROUND)._replace(noise=sigma)
 

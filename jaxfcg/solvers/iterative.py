@@ -151,9 +151,7 @@ def _until_stalled_jvp(accuracy: float, primals: tuple, tangents: tuple) -> tupl
     return cg.sparing_jvp(partial(_in_stages, accuracy), primals, tangents)
 
 
-def _in_stages(
-    accuracy: float, normal: Normal, b: Array, energy: Array, ahead: Ahead
-) -> Solution:
+def _in_stages(accuracy: float, normal: Normal, b: Array, energy: Array, ahead: Ahead) -> Solution:
     """The same steps, in a form that reverse mode can differentiate."""
     start, advance = _watch(normal, b, energy, ahead, accuracy)
 

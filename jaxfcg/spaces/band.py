@@ -53,7 +53,10 @@ def check(space: Space, freqs: Array, live: Array | None) -> None:
         f"and the band of a {_by(space.shape)} grid is {', '.join(f'±{h:g}' for h in half)}"
     )
     if within:
-        checks.warn(f"{found}, so they fill a sliver of it; {_suggest(space, low, high)}")
+        checks.warn(
+            f"{found}, so they fill a sliver of it; {_suggest(space, low, high)}",
+            checks.SliverWarning,
+        )
     elif np.any(reach > _FAR * half + 1):
         raise ValueError(f"{found}; {_suggest(space, low, high)}")
     else:

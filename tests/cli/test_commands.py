@@ -16,7 +16,7 @@ from places import DATA
 
 import jaxfcg as fcg
 from jaxfcg.cli import cache, main
-from jaxfcg.cli.choices import METHODS
+from jaxfcg.pipeline.choices import METHODS
 
 K = np.asarray(fcg.sampling.radial(16))
 X = np.asarray(fcg.Grid((16, 16)).points)

@@ -168,7 +168,7 @@ def test_each_plane_of_a_stack_gives_its_spokes_to_every_frame():
         ("--field huge.npy --dwell 40us", "must be in Hz"),
         ("--field complex.npy --dwell 4us", "a real one, in Hz"),
         ("--field b0.npy --dwell 4us -o b0.npy", "input"),
-        ("--delays auto", "straight spokes"),
+        ("--motion 2 --spokes-per-frame 2", "one still image"),
         ("--spokes-per-frame 5", "at most the scan's 4"),
         ("--spokes-per-frame 0", "at least 1"),
         ("--prior temporal", "with --spokes-per-frame"),

@@ -9,7 +9,8 @@ from scanner import EXACT, FREQS, IMAGE, MAGNITUDE, MAPS, SHAPE, ismrmrd_header
 
 import jaxfcg as fcg
 from jaxfcg import priors
-from jaxfcg.cli import choices, main
+from jaxfcg.cli import main
+from jaxfcg.pipeline import choices
 
 ismrmrd = pytest.importorskip("ismrmrd")
 HEADER = ismrmrd_header((64, 2000), (32, 1000), "radial")
@@ -50,7 +51,7 @@ def test_a_scan_is_whitened_and_solved_in_one_command_or_by_a_saved_plan(capsys)
     assert relative(abs(values), MAGNITUDE) < 0.045
     said = capsys.readouterr()
     assert not said.err and "hint" not in said.out
-    for words in ("12 acquisitions", "maps from the scan, whitened", "noise 0.001", "only that"):
+    for words in ("12 acquisitions", "maps from the scan, whitened", "noise 0.001"):
         assert words in said.out
 
     fcg.save("a.plan", fcg.plan(FREQS, SHAPE, model=fcg.models.Coils()))
@@ -85,9 +86,9 @@ def test_compare_solves_the_coils_together(capsys):
 
 def test_too_few_noise_samples_do_not_whiten():
     write_scan(2)
-    plan = fcg.plan(FREQS, SHAPE, model=fcg.models.Coils())
     with pytest.warns(fcg.SamplingWarning, match="not whitened"):
-        assert fcg.io.coils.whitened(plan, fcg.io.read("scan.h5").covariance) is plan
+        values = fcg.io.reconstruct("scan.h5", combine="sense")
+    assert relative(abs(values), MAGNITUDE) < 0.06
 
 
 def test_priors_by_name():

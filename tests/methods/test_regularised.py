@@ -10,7 +10,7 @@ from scanner import MAGNITUDE, SHAPE, measure, spokes
 import jaxfcg as fcg
 from jaxfcg import priors
 from jaxfcg.io import trees
-from jaxfcg.methods.regularised import primal_dual
+from jaxfcg.solvers import primal_dual
 
 
 class Quadratic(priors.Prior):

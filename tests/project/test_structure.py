@@ -10,12 +10,15 @@ LAYERS = [  # from the top; members of one layer may use each other, but not in 
     "__main__ cli",
     "__init__",
     "plots interop",
+    "facade",
+    "pipeline",
     "io",
-    "edges tuning studies assessment radio spectra",
-    "registry operators matrices",
+    "edges tuning studies assessment spectra",
+    "registry operators matrices radio",
     "planning",
     "diagnosis inputs",
     "methods",
+    "calibration",
     "models priors",
     "weights",
     "fourier",
@@ -47,6 +50,8 @@ def imports(module):
 
 
 def part(module):
+    if module == "jaxfcg.io":  # only the public names, some of which are the pipeline's
+        return "facade"
     return f"{module}.__init__".split(".")[1]
 
 

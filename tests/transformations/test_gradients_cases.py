@@ -126,7 +126,9 @@ def test_a_late_stop_is_differentiated_through_the_steps_it_took():
 
     def stalled(diagonal):
         normal = jax.tree_util.Partial(jnp.multiply, diagonal)
-        x, steps, _ = iterative.until_stalled(normal, jnp.ones(200), jnp.sum(1 / diagonal), None, 1e-4)
+        x, steps, _ = iterative.until_stalled(
+            normal, jnp.ones(200), jnp.sum(1 / diagonal), None, 1e-4
+        )
         return x[0], steps
 
     gradient, steps = quickly(jax.grad(stalled, has_aux=True))(diagonal)

@@ -1,4 +1,4 @@
-"""An MRI scan's readouts: which samples make each, their times, their delays, and their frames."""
+"""An MRI scan's readouts: which samples make each, their times, and their frames."""
 
 import math
 from dataclasses import replace
@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from jaxfcg import tuning
 from jaxfcg.core import checks
 from jaxfcg.io import units
 from jaxfcg.io.guards import FileError, plain
@@ -22,7 +21,7 @@ _SLOWEST = 1e-3  # seconds between samples
 def laid_out(found: Measurement, options: Options, notes: list[str]) -> Measurement:
     """The measurement with the times of `dwell`, and in frames of `spokes_per_frame`."""
     if options.dwell is not None:
-        dwell, rows = _seconds(options.dwell), _rows(found, "--dwell")
+        dwell, rows = _seconds(options.dwell), rows_of(found, "--dwell")
         times = np.empty(rows.size)
         k = found.freqs[(0,) * found.separate].reshape(rows.size, -1)
         number = echoes.numbers(k[rows[:, 0]], k[rows[:, -1]])
@@ -36,35 +35,13 @@ def laid_out(found: Measurement, options: Options, notes: list[str]) -> Measurem
         found = replace(found, times=np.broadcast_to(times.reshape(shape[found.separate :]), shape))
     if options.spokes_per_frame is None:
         return found
-    return _binned(found, checks.count("--spokes-per-frame", options.spokes_per_frame), notes)
-
-
-def without_delays(samples: Samples, delays: Any) -> Samples:
-    """The samples at the frequencies that `tuning.delays` finds, from one slice's spokes."""
-    checks.choice("--delays", delays, ("auto",))
-    frames = series.pooled(samples).frames()
-    one = frames[len(frames) // 2]
-    rows, ndim = _rows(one, "--delays"), samples.space.ndim
-    matrix = tuning.delays(
-        one.freqs.reshape(-1, ndim)[rows],
-        one.data.reshape(-1, rows.size)[:, rows],
-        sample_weights=None if one.weights is None else one.weights.ravel()[rows],
-    ).matrix
-
-    rows = _rows(samples, "--delays")
-    freqs = samples.freqs.reshape(-1, rows.size, ndim).copy()
-    along = freqs[:, rows[:, -1:]] - freqs[:, rows[:, :1]]
-    sizes = np.linalg.norm(along, axis=-1, keepdims=True)
-    freqs[:, rows] += along / np.where(sizes > 0, sizes, 1) @ np.asarray(matrix)
-    cycles = np.round(np.asarray(matrix, float) * samples.space.fov, 3).tolist()
-    notes = (*samples.notes, f"delays: {cycles} cycles per field of view")
-    return replace(samples, freqs=freqs.reshape(samples.freqs.shape), notes=notes)
+    return binned(found, options.spokes_per_frame, "--spokes-per-frame", notes)
 
 
 def spokes(found: Measurement) -> tuple[np.ndarray, float] | None:
     """Each readout's flat indices and their step, if all are even lines through k = 0."""
     try:
-        rows = _rows(found, "")
+        rows = rows_of(found, "")
     except FileError:
         return None
     rows = rows[:: 1 + len(rows) // _ENOUGH]
@@ -101,7 +78,7 @@ def _seconds(dwell: Any) -> float:
     return seconds
 
 
-def _rows(scan: Measurement | Samples, option: str) -> np.ndarray:
+def rows_of(scan: Measurement | Samples, option: str) -> np.ndarray:
     """The flat index of each readout's samples, a row for each readout.
 
     Files put the readout on any axis. Along it kx and the distance from the centre both change,
@@ -130,9 +107,12 @@ def _rows(scan: Measurement | Samples, option: str) -> np.ndarray:
     return rows.reshape(-1, length)
 
 
-def _binned(found: Measurement, count: int, notes: list[str]) -> Measurement:
+def binned(found: series.Scan, count: int, option: str, notes: list[str]) -> series.Scan:
     """An axis of time. In a stack each plane gives `count` spokes to a frame."""
-    rows, ndim, apart = _rows(found, "--spokes-per-frame"), found.freqs.shape[-1], found.separate
+    count = checks.count(option, count)
+    rows = rows_of(found, option)
+    ndim = found.freqs.shape[-1]
+    apart: int = found.separate
     heights = found.freqs[(0,) * apart].reshape(-1, ndim)[rows, -1]
     sizes = np.unique(heights[:, 0], return_counts=True)[1]
     if ndim == 3 and np.all(heights == heights[:, :1]) and np.ptp(sizes) == 0:
@@ -141,7 +121,7 @@ def _binned(found: Measurement, count: int, notes: list[str]) -> Measurement:
         planes = rows[None]
     spokes = planes.shape[1]
     if count > spokes:
-        raise FileError(f"--spokes-per-frame must be at most the scan's {spokes}, got {count}")
+        raise FileError(f"{option} must be at most the scan's {spokes}, got {count}")
     turns = np.arange(-(-spokes // count) * count).reshape(-1, count)
     index = np.moveaxis(planes[:, turns % spokes], 0, 1).reshape(len(turns), -1, rows.shape[1])
 
@@ -151,12 +131,11 @@ def _binned(found: Measurement, count: int, notes: list[str]) -> Measurement:
 
     batch = len(found.axes)
     data = found.data.reshape(*found.data.shape[:batch], -1).take(index, axis=batch)
-    binned = series.each_sample(found, taken)
+    frames = series.each_sample(found, taken)
     if left := spokes % count:
         live = np.tile(turns < spokes, len(planes))[..., None]
-        binned.weights = np.broadcast_to(live, binned.freqs.shape[:-1]) * (
-            1.0 if binned.weights is None else binned.weights
-        )
+        weights = 1.0 if frames.weights is None else frames.weights
+        frames = replace(frames, weights=np.broadcast_to(live, frames.freqs.shape[:-1]) * weights)
     last = f"; the last has {left}" if left else ""
     notes.append(f"time: {len(turns)} frames of {count} spokes{last}")
-    return series.unfolded(replace(binned, data=data))
+    return series.unfolded(replace(frames, data=data))

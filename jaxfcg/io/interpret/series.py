@@ -50,3 +50,28 @@ def unfolded(scan: Scan) -> Scan:
     axes = (*scan.axes[:apart], TIME_AXES[0], *scan.axes[apart:])
     data = np.moveaxis(scan.data, len(scan.axes), apart)
     return replace(scan, data=data, axes=axes, separate=apart + 1)
+
+
+def length(samples: Samples, name: str) -> int:
+    """Of the batch axis of this name, or 1 if there is none."""
+    return samples.data.shape[samples.axes.index(name)] if name in samples.axes else 1
+
+
+def apart(samples: Samples, name: str) -> Samples:
+    """Each item up to this axis with a copy of the frequencies, to get a plan of its own."""
+    apart = samples.separate
+    last = samples.axes.index(name)
+    more = [a for a in range(apart, last + 1) if samples.axes[a] != "coil"]
+    places = range(apart, apart + len(more))
+    data = np.moveaxis(samples.data, more, places)
+    order = [*range(apart), *more, *(a for a in range(apart, len(samples.axes)) if a not in more)]
+
+    def copied(values: np.ndarray) -> np.ndarray:
+        shape = data.shape[: places.stop] + values.shape[apart:]
+        return np.broadcast_to(np.expand_dims(values, tuple(places)), shape)
+
+    axes = tuple(samples.axes[a] for a in order)
+    samples = each_sample(samples, copied)
+    field = None if samples.field is None else copied(samples.field)
+    samples = replace(samples, data=data, axes=axes, separate=places.stop, field=field)
+    return samples.referred_to(samples.reference)

@@ -1,8 +1,6 @@
 """Images in which a point reads its own strength: dirty ones, and those restored with a beam."""
 
 import math
-import warnings
-from dataclasses import replace
 from typing import Any
 
 import jax
@@ -12,33 +10,24 @@ from jaxfcg import operators, planning
 from jaxfcg.core import checks
 from jaxfcg.io.interpret import responses
 from jaxfcg.io.records import Samples
-from jaxfcg.methods import Gridding, Regularised
-from jaxfcg.nufft.fft import fast_length
-from jaxfcg.radio.islands import RegularisedSky
+from jaxfcg.methods import Gridding
+from jaxfcg.nufft.transform import middle
+from jaxfcg.pipeline.recipe import DIRECT
+from jaxfcg.pipeline.summary import Report
 from jaxfcg.spaces import Grid
 
-DIRECT = ("dirty", "beam")
-"""The methods that solve nothing, and go by name."""
-
-_GUARD = 1.5  # fields of view that a sky is fitted on
 _DETECTED = 7  # times the dirty image's noise
-
-
-def default_method(samples: Samples) -> Any:
-    """None leaves the choice to `plan`."""
-    if samples.sky and samples.sky.beam:
-        return Regularised()
-    return "dirty" if samples.distance else None
 
 
 def own(method: Any) -> str | None:
     """The `beam` to read with, for a method that has one of its own."""
-    return responses.OWN if isinstance(method, str) else None
+    return responses.OWN if isinstance(method, str) and method in DIRECT else None
 
 
 def dirty(samples: Samples, method: str, dtype: Any) -> np.ndarray:
-    """The weighted mean of the samples' waves. For "beam", of those of a point in the middle."""
-    checks.choice("a method given by name", method, DIRECT)
+    """The weighted adjoint. For "beam", that of a point in the middle."""
+    if samples.sky and not samples.sky.beam:
+        checks.warn('a dirty image is per beam; for `write` to say so, read with beam="auto"')
     space = samples.space
     if not isinstance(space, Grid) or samples.separate:
         raise ValueError("a dirty image needs one set of frequencies, and a --fov or --shape")
@@ -50,35 +39,27 @@ def dirty(samples: Samples, method: str, dtype: Any) -> np.ndarray:
     kept = weights > 0
     gridding = Gridding(weights[kept] / weights.sum())
     dtype = jax.dtypes.canonicalize_dtype(dtype or np.float32)
-    with warnings.catch_warnings():
-        if samples.distance:  # its units are certain, and fine pixels are meant
-            warnings.filterwarnings("ignore", ".*fill a sliver")
+    # A phase history's units are certain, and fine pixels are meant.
+    with checks.ignoring(*[checks.SliverWarning] * bool(samples.distance)):
         plan = planning.plan(freqs[kept], space, gridding, sign=samples.sign, dtype=dtype)
     return np.asarray(planning.reconstruct(plan, data[..., kept]))
 
 
-def for_sky(samples: Samples, method: Any) -> RegularisedSky | None:
-    """What `Regularised` with no prior stands for, if these are visibilities."""
-    unsaid = type(method) is Regularised and method.prior is None
-    on_sky = samples.sky and samples.real and samples.space.ndim == 2
-    return RegularisedSky(**vars(method)) if unsaid and on_sky else None
+def solve(
+    plan: planning.Plan, samples: Samples, report: Report
+) -> tuple[planning.Result, np.ndarray]:
+    """The result, and the image to show of it.
 
-
-def guarded(samples: Samples) -> Samples:
-    """Fit a sky on a wider field: sources just outside would leave their sidelobes in it."""
-    space: Any = samples.space
-    shape = tuple(fast_length(round(_GUARD * n)) for n in space.shape)
-    wider = space.replace(shape=shape, fov=np.multiply(space.fov, shape) / space.shape)
-    return replace(samples, domain=wider)
-
-
-def solve(plan: planning.Plan, samples: Samples) -> planning.Result:
-    """A visibility is often mostly noise, which is no fault if a source stands out all the same."""
-    with warnings.catch_warnings():
-        image = _dirty_on(plan, samples, samples.data).real
-        if image.max() > _DETECTED * 1.48 * np.median(np.abs(image)):
-            warnings.filterwarnings("ignore", "the result explains little")
-        return planning.solve(plan, samples.data)
+    A visibility is often mostly noise, which is no fault if a source stands out all the same.
+    """
+    plan = plan.wider or plan
+    image = _dirty_on(plan, samples, samples.data).real
+    detected = image.max() > _DETECTED * 1.48 * np.median(np.abs(image))
+    with checks.ignoring(*[checks.PoorFitWarning] * int(detected)):
+        result = planning.solve(plan, samples.data)
+    model = np.asarray(result.values)
+    report(flux(samples, middle(model, samples.space.shape)))
+    return result, restored(samples, plan, model)
 
 
 def flux(samples: Samples, model: np.ndarray) -> str:
