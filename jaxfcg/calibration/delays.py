@@ -126,7 +126,8 @@ class Centre(NamedTuple):
         chosen = np.sort(np.random.default_rng(0).permutation(chosen)[:_MOST])
         side = math.ceil(_WIDER * (2 * radius + 3))
         pixels = _WIDER * ((np.arange(side) + 0.5) / side - 0.5)
-        return cls(chosen, axes, *(a[chosen][:, axes] for a in (freqs, velocities)), pixels, scale)
+        part = np.ix_(chosen, axes)
+        return cls(chosen, axes, freqs[part], velocities[part], pixels, scale)
 
     @one_thread()
     def fit(self, y: Complex[np.ndarray, "channels n"], tolerance: float = 1e-4) -> Found:

@@ -1,8 +1,8 @@
 """A short pilot reconstruction, which estimates the coils' sensitivities and the noise level.
 
 Image and sensitivities are found together, as in nonlinear inversion (Uecker and others,
-doi:10.1002/mrm.21691): each primal-dual iteration is followed by a step in the open models, by their
-`refined`. σ starts from a bound, and follows the residual down.
+doi:10.1002/mrm.21691): each primal-dual iteration is followed by a step in the open models, by
+their `refined`. σ starts from a bound, and follows the residual down.
 """
 
 import math

@@ -39,7 +39,7 @@ def spikes(problem: Problem, y: Complex[np.ndarray, "items coils M"]) -> Bool[np
 
 def _is_spike(k: np.ndarray, y: np.ndarray, sizes: np.ndarray, at: int) -> bool:
     """By kriging, with the covariance of an object that fills the field of view."""
-    distances = sum((along - along[at]) ** 2 for along in k.T)
+    distances: Any = sum((along - along[at]) ** 2 for along in k.T)
     distances[at] = np.inf
     near = np.argpartition(distances, _NEIGHBOURS)[:_NEIGHBOURS]
     level = np.sqrt(np.mean(sizes[near] ** 2))

@@ -14,7 +14,8 @@ Transform = Callable[[Array], Array]
 class Model(Pytree):
     """Base class of models. Annotated attributes of a subclass become its arguments and leaves.
 
-    Only `forward` must be defined. The adjoint is derived from it, and `Estimated` fits its numbers.
+    Only `forward` must be defined. The adjoint is derived from it, and `Estimated` fits its
+    numbers.
 
     Attributes:
         depth: Deeper models lie closer to the Fourier transform, whatever order they are given in.

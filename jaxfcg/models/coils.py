@@ -40,8 +40,8 @@ class Coils(Model):
             the object overfills it. They are cropped from the result.
         surround: The maps on that wider grid, of which `maps` are the middle.
 
-    With the maps left out, and outside `jit`, the data are surveyed first: spikes are flagged with a
-    warning, and a covariance and a margin that were left out are set if the data call for them.
+    With the maps left out, and outside `jit`, the data are surveyed first: spikes are flagged with
+    a warning, and a covariance and a margin that were left out are set if the data call for them.
     Derivatives hold the whitening, the combinations and estimated maps fixed.
     """
 

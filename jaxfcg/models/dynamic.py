@@ -46,8 +46,8 @@ class Dynamic(Model):
 class Subspace(Model):
     """The frames are combinations of a few images, by a temporal basis. It replaces `Dynamic`.
 
-    The frequencies, data and result have the shapes that they have under `Dynamic`. The unknowns are
-    the images, and each costs one transform, however many frames there are (Liang,
+    The frequencies, data and result have the shapes that they have under `Dynamic`. The unknowns
+    are the images, and each costs one transform, however many frames there are (Liang,
     doi:10.1109/ISBI.2007.357020; Tamir and others, doi:10.1002/mrm.26102). The prior acts on each
     of them. `forward` projects a series onto the subspace.
 

@@ -68,7 +68,8 @@ def reconstruct(
         plan: A plan or its file, in place of `method`, `window`, `support` and `dtype`.
         report: Takes each line that the command would print, as `print` does.
         motion: Corrects rigid motion between shots of so many readouts, by `models.Motion`.
-        basis: Solves a series in this temporal subspace, by `models.Subspace`: an array or its file.
+        basis: Solves a series in this temporal subspace, by `models.Subspace`: an array or its
+            file.
         options: Those of `read`; and the command's for the method, such as `prior` and `steps`.
     """
     checks.choice("combine", combine, ("none", "rss", "sense"))

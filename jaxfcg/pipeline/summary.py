@@ -50,9 +50,7 @@ def summarise(
         parts += [f"compressed to {coils.keep}"] * ((coils.keep or count) < count)
         report(f"coils: {', '.join(parts)}")
         if coils.margin:
-            report(
-                f"the object overfills the field of view: margins of {coils.margin} pixels"
-            )
+            report(f"the object overfills the field of view: margins of {coils.margin} pixels")
     if find(plan.model, Motion):
         report(_poses(np.concatenate([find(r.model, Motion).poses for r in results]), plan))  # type: ignore[union-attr]
     taken = f", after {span('steps', 'd')} steps" if span("steps", "d") != "0" else ""
