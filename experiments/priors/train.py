@@ -1,4 +1,4 @@
-"""Train `priors.Learned`, and write its weights. About a quarter of an hour on one core.
+"""Train `priors.Learned`, and write its weights. About eleven minutes on one core.
 
 It is trained where it is used: at the fixed point of `Regularised`'s iteration, as a deep
 equilibrium model (Gilton, Ongie and Willett, arXiv:2102.07944). A pool holds scans in progress.

@@ -19,6 +19,9 @@ from jaxfcg.priors.base import Prior
 from jaxfcg.priors.haar import Wavelet
 
 CELL = 3  # the side of a cell, in pixels. Every 2 × 2 cells make a patch.
+# Of sigma. Training leaves the step too strong for a NUFFT's faintest directions, which then take
+# too many steps to fill. On 256² mosaics of random scenes, 0.6 to 0.8 did best.
+_SHARE = 0.7
 _FLOOR = 0.01  # added to each energy, so that its logarithm is smooth
 _CEILING = 1e3  # the energy above which all coefficients are alike to the network
 _STEEPEST = 12.0  # the bound on the logarithm of a variance
@@ -50,7 +53,7 @@ class Learned(Prior):
         plane = jnp.squeeze(image)
         if plane.ndim != 2:
             return Wavelet().prox(image, sigma)
-        return shrink(_trained(), plane, sigma).reshape(image.shape)
+        return shrink(_trained(), plane, _SHARE * sigma).reshape(image.shape)
 
     @property
     def extrapolates(self) -> bool:
@@ -58,7 +61,7 @@ class Learned(Prior):
 
 
 def shrink(levels: tuple[Level, ...], image: Complex[Array, "rows columns"], sigma: Array) -> Array:
-    """`Learned.prox` with these weights. The finest level comes first."""
+    """The step that is trained, with these weights. The finest level comes first."""
     planes = jnp.stack([image.real, image.imag])
     levels = jax.tree.map(lambda weights: weights.astype(planes.dtype), levels)
     errors = _errors(levels, jnp.clip(planes * (1 / sigma), -_LARGEST, _LARGEST))

@@ -58,7 +58,7 @@ def test_the_step_against_a_sum_over_patches(shape):
     image = noise(shape) + np.linspace(0, 4, shape[-1])
     with np.load(WEIGHTS) as saved:
         expected = image - direct(image.squeeze(), saved).reshape(shape)
-    assert relative(prox(image, 1.0), expected) < 1e-12
+    assert relative(prox(image, 1 / learned._SHARE), expected) < 1e-12
 
 
 def test_the_weights_are_small_and_their_frames_tight():
@@ -132,7 +132,7 @@ def test_round_things_from_few_spokes_are_truer_than_with_wavelets():
         fcg.solve(fcg.plan(np.float32(freqs), (48, 48), fcg.Regularised(prior, noise=4e-4)), data)
         for prior in (priors.Learned(), priors.Wavelet())
     )
-    assert relative(ours.values, truth) < 0.9 * relative(theirs.values, truth)
+    assert relative(ours.values, truth) < 0.86 * relative(theirs.values, truth)
     assert ours.steps < 100
 
 
