@@ -1,6 +1,8 @@
 """Read a time series: which columns hold the times, the values, their errors and their groups."""
 
 import re
+import unicodedata
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -53,7 +55,11 @@ def read(
     if "time" in given and len(time) == 1 and is_text(time[0]) and not time_format:
         time = timing.completed(time[0], [a for a in free if is_text(a)])
     free = _without(free, time)
-    by = given["by"] if "by" in given else _one("by", [a for a in free if _groups(a)])
+    by = (
+        given["by"]
+        if "by" in given
+        else _one("by", [a for a in free if _groups(a, free + given.get("data", []))])
+    )
     free = _without(free, by)
     (data,) = given.get("data") or _data(free, columns, "errors" in given)
     free = _without(free, [data])
@@ -69,12 +75,12 @@ def read(
         f"time: {_listed(time, ' and ')}, {kind}; data: {data.name}; errors: "
         f"{_listed(errors) or 'none'} (--time, --data and --errors override)"
     )
+    if not by and 2 * (distinct := len(np.unique(times))) <= len(times):
+        notes.append(f"the {len(times):,} rows have only {distinct:,} different times")
     groups = _labels(by[0])[kept] if by else None
     if groups is not None:
-        notes.append(
-            f"each {by[0].name} has its own offset: {', '.join(list(dict.fromkeys(groups))[:12])} "
-            "(--by overrides)"
-        )
+        sizes = ", ".join(f"{name} ({n:,})" for name, n in list(Counter(groups).items())[:12])
+        notes.append(f"each label in {by[0].name} has its own offset: {sizes}; --by overrides")
     elif "by" not in given:
         for column in unused:
             _refuse_offsets(column, kept, values)
@@ -235,7 +241,9 @@ def _errors(data: Named, free: list[Named], columns: list[Named]) -> list[Named]
 
 
 def _labels(column: Named) -> np.ndarray:
-    return np.array([cell if isinstance(cell, str) else f"{cell:g}" for cell in column.values])
+    """Case counts, since R and r are different bands."""
+    cells = column.values if is_text(column) else [f"{cell:.15g}" for cell in column.values]
+    return np.array([unicodedata.normalize("NFKC", cell) for cell in cells])
 
 
 def _is_few(column: Named) -> bool:
@@ -245,9 +253,12 @@ def _is_few(column: Named) -> bool:
     return 1 < len(set(column.values)) <= min(_MOST_GROUPS, len(column.values) / 3)
 
 
-def _groups(column: Named) -> bool:
-    """Whether it names the instrument or the band."""
-    unnamed = is_text(column) and _numbered([column]) and all(column.values)
+def _groups(column: Named, free: list[Named]) -> bool:
+    """Whether it names the instrument or the band. Numbers may, if others are left as the data."""
+    if not is_text(column):
+        others = _without([a for a in free if not is_text(a)], [column, *_matching(_ERRORS, free)])
+        return bool(others and re.fullmatch(_GROUPS, names.key(column.name))) and _is_few(column)
+    unnamed = _numbered([column]) and all(column.values)
     return (unnamed or bool(_matching(_GROUPS, [column]))) and _is_few(column)
 
 
@@ -273,8 +284,10 @@ def _kept(data: Named, others: list[Named], notes: list[str]) -> np.ndarray:
         )
     kept = ~np.isnan(data.values)
     if not kept.all():
-        if not kept.any() or re.search(r"holds '[^']*\d", data.fault):
-            raise FileError(f"{data.fault or f'{data} is all NaN'}; mend it, or leave it empty")
+        if not kept.any():
+            raise FileError(f"{data} has no value; choose another with --data. {data.fault}")
+        if re.search(r"holds '[^']*\d", data.fault):
+            raise FileError(f"{data.fault}; mend it, or leave it empty")
         notes.append(f"left out {np.sum(~kept):,} row(s) with no value. {data.fault}".strip())
     while (fill := _fill(data.values[kept])) is not None:
         kept &= data.values != fill

@@ -166,7 +166,11 @@ def _rounding(y: np.ndarray, size: float) -> float:
 
 def _drawn(fit: Fit, limits: band.Band, widen: bool) -> tuple[np.ndarray, np.ndarray]:
     """Frequencies and amplitudes: the residual's periodogram, and a clean peak for each tone."""
-    tones = fit.model.tones
+    tones = limits.folded(fit.model.tones)
+    heights = fit.amplitudes
+    if fit.data.real:
+        heights = np.where(tones < 0, heights.conj(), heights)
+        tones = np.abs(tones)
     highest = limits.usual if widen else limits.highest
     if widen and np.abs(tones).max(initial=0) > highest + 1:
         fastest = max(abs(signal.frequency) for signal in fit.model.signals)
@@ -177,7 +181,7 @@ def _drawn(fit: Fit, limits: band.Band, widen: bool) -> tuple[np.ndarray, np.nda
     grid = scan.frequencies
     amplitudes = scan.amplitudes(fit.residual)
     # Tones that nearly coincide are drawn narrower, so that each keeps its own height.
-    for tone, height in zip(tones, fit.amplitudes, strict=True):
+    for tone, height in zip(tones, heights, strict=True):
         width = np.abs(tones - tone).min(where=tones != tone, initial=1.5 * _WIDTH) / 1.5
         near = slice(*np.searchsorted(grid, tone + np.array([-3, 3]) * width))
         amplitudes[near] += height * 0.5 ** ((2 * (grid[near] - tone) / width) ** 2)

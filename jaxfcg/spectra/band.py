@@ -26,7 +26,7 @@ class Band(NamedTuple):
         usual: Nyquist's frequency for nearly regular times; otherwise five times its mean.
         highest: Where the search ends.
         beyond: The prior probability that a signal lies between the two.
-        nyquist: That of the lattice on which all the times lie, or infinity. Harmonics end there.
+        nyquist: That of the lattice on which all the times lie, or infinity.
     """
 
     usual: float
@@ -38,6 +38,13 @@ class Band(NamedTuple):
     def moment(self) -> float:
         """A time in which nothing that might be sought changes much."""
         return 0.1 / max(self.highest, _FARTHEST)
+
+    def folded(self, frequencies: np.ndarray) -> np.ndarray:
+        """Their aliases between minus and plus `nyquist`."""
+        if np.isinf(self.nyquist):
+            return frequencies
+        turns = np.rint(frequencies / (2 * self.nyquist)) * (np.abs(frequencies) > self.nyquist + 1)
+        return frequencies - 2 * self.nyquist * turns
 
     def trials(self, frequencies: np.ndarray | float) -> np.ndarray:
         """One over the prior density, which is flat in the usual band and falls as 1/f beyond."""

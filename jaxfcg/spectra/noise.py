@@ -56,7 +56,7 @@ def _widening(fit: Fit, variances: np.ndarray) -> np.ndarray:
     suspects = np.argsort(-ratios)[: min(len(ratios) // 15, _OUTLIERS)]
     limit = 2 * np.log(len(ratios) / _UNLUCKY) * np.delete(ratios, suspects).mean()
     widening = np.ones(len(ratios))
-    widening[suspects] = np.maximum(ratios[suspects] / limit, 1) ** 2
+    widening[suspects] = np.clip(ratios[suspects] / limit, 1, 1e6) ** 2
     return widening
 
 
@@ -151,7 +151,7 @@ def false_alarm(null: Fit, fit: Fit, trials: float, colour: Colour | None = None
         - special.gammaln(spare / 2)
         + (added - 1) / 2 * np.log(ratio / (1 + ratio))
         - (spare - 1) / 2 * np.log1p(ratio)
-        + np.log(4.0 ** max(orders) / 3)
+        + np.log(4.0 ** len(orders) / 3)
     )
     single = special.betainc(spare / 2, added / 2, 1 / (1 + ratio))
     return float(-np.expm1(np.log1p(-min(single, 1 - 1e-16)) - np.exp(min(peaks, 30))))

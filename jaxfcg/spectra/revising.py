@@ -19,9 +19,10 @@ FALSE_ALARM = 1e-3
 
 _ONE, _TWO = special.chdtri([1, 2], FALSE_ALARM)  # the prices of that many parameters
 _DEGREE = 5  # the highest, of the trend
-_ORDER = 50  # the highest, of a harmonic
+_ORDER = 200  # the highest, of a harmonic
 _FREED = 4  # the most tones of a signal whose harmonics may be a coincidence
-_AT_ONCE = 8  # harmonics that are tried together
+_SHARP = 3  # tones
+_AT_ONCE = 12  # harmonics that are tried together
 
 
 def gain(old: Fit, new: Fit) -> float:
@@ -79,7 +80,8 @@ def merged(model: Model) -> Iterator[Model]:
     for (i, low), (j, high) in itertools.permutations(enumerate(model.signals), 2):
         multiple = round(high.frequency / low.frequency)
         near = abs(high.frequency - multiple * low.frequency) < APART
-        if near and 1 < multiple <= _reach(low.orders):
+        # What was found first is the stronger: a daily cycle stays one beside a weekly pattern.
+        if near and 1 < multiple <= (_reach(low.orders) if i < j else 3):
             orders = {*low.orders, *(multiple * order for order in high.orders)}
             yield model.swapped(i, Signal(low.frequency, tuple(sorted(orders)))).swapped(j)
 
@@ -112,16 +114,22 @@ def _bent(fit: Fit) -> Iterator[tuple[float, Model]]:
 
 def _enriched(fit: Fit, band: Band, colour: Colour) -> Iterator[tuple[float, Model]]:
     """With further harmonics of a signal's frequency, or of a half or a third of it."""
-    taken = np.append(fit.model.tones, 0)
+    seen = (lambda f: np.abs(band.folded(f))) if fit.data.real else band.folded
+    taken = seen(np.append(fit.model.tones, 0))
     for (index, signal), divisor in itertools.product(enumerate(fit.model.signals), (1, 2, 3)):
         frequency = signal.frequency / divisor
         present = [divisor * order for order in signal.orders]
         orders = np.arange(1, _reach(signal.orders) + 1)
         orders = orders[(orders % divisor > 0) | (divisor == 1)]
-        tones = frequency * orders
+        # Only a curve that is known to be sharp has harmonics beyond Nyquist's frequency.
+        if len(signal.orders) < _SHARP:
+            orders = orders[np.abs(frequency * orders) < band.nyquist + APART]
+        tones = seen(frequency * orders)
         free = np.abs(tones[:, None] - taken).min(axis=1) > APART
-        orders = orders[free & (np.abs(tones) < band.nyquist + APART)]
-        orders = orders[: min(_AT_ONCE, fit.spare // 6)]
+        free &= ~np.tril(np.abs(tones[:, None] - tones) <= APART, -1).any(axis=1)
+        heights = np.interp(tones, colour.frequencies, colour.power, np.inf, np.inf)[free]
+        highest = np.argsort(-heights, kind="stable")[: min(_AT_ONCE, fit.spare // 6)]
+        orders = np.sort(orders[free][highest])
         if not len(orders) or abs(frequency) < REPEATS:
             continue
         shares = _shares(fit, fit.data.rows(fit.data.waves(frequency * orders)))

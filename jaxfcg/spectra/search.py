@@ -73,7 +73,7 @@ class Search:
         for _ in range(_ROUNDS):
             fit = self._settled(fit)
             state = fit.model.degree, len(fit.model.signals), *np.sort(fit.model.tones).round(1)
-            if state in seen or fit.spare < 5:
+            if state in seen:
                 break
             seen.add(state)
             if freed := revising.freed(fit):
@@ -126,7 +126,7 @@ class Search:
         """With the best new signal, if it stands out from the noise around it."""
         self.rejected = None
         power = colour.power.copy()
-        for _ in range(_MISSES if len(null.model.signals) < _MOST else 0):
+        for _ in range(_MISSES if len(null.model.signals) < _MOST and null.spare > 4 else 0):
             ranked = candidates.ranked(null, self.band, colour.frequencies, power)
             fits = (null.data.fit(null.model.plus(signal)) for signal, _ in ranked[:_RIVALS])
             if not (fit := next(filter(self._sound, fits), None)):

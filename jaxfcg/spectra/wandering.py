@@ -44,7 +44,7 @@ def false_alarm(null: Fit, fit: Fit, trials: float) -> float:
     frequency, orders = fit.model.signals[-1]
     gain = max(without - _deviance(fit)[0], 0) * fit.spare / fit.data.count
     # The walk's own variance is a further parameter, which the signal may stand in for.
-    chance = special.chdtrc(2 * len(orders) + 1, gain) * 4.0 ** max(orders) / 3
+    chance = special.chdtrc(2 * len(orders) + 1, gain) * 4.0 ** len(orders) / 3
     return float(min(chance * min(_TRIALS * abs(frequency), trials), 1))
 
 
@@ -63,10 +63,10 @@ def _refitted(fit: Fit, rows: np.ndarray, rate: float) -> float:
     """The deviance of the first whitened row, less its best fit by the others."""
     data = fit.data
     order = np.argsort(data.t)
-    variances = 1 / data.w[order]
+    variances = 1 / np.maximum(data.w[order], 1e-10 * np.median(data.w))
     diagonal = variances[:-1] + variances[1:] + rate * np.diff(data.t[order])
     factor = linalg.cholesky_banded([diagonal, -variances[1:]], lower=True)
-    steps = np.diff(rows.reshape(-1, len(order))[:, order] * np.sqrt(variances))
+    steps = np.diff(rows.reshape(-1, len(order))[:, order] / np.sqrt(data.w[order]))
     white = linalg.lapack.dtbtrs(factor, steps.T, uplo="L")[0].T.reshape(len(rows), -1)
     left = white[0] - solved(white[1:], white[0]) @ white[1:] if len(rows) > 1 else white[0]
     squares = max(left @ left, data.floor)

@@ -59,7 +59,9 @@ def read(tmp_path):
         ("time,temp", "{days} days {hour:02}:00:00,{y}", {}),
         ("time,temp", "{h}:00:00,{y}", {}),
         ("day,time,temp", "{days},{hour}:00,{y}", {}),
-        ("time,temp", "{t},{y} °C", {}),
+        ("time,v", "{t},{y} °C", {}),
+        ("time,v", "{t:%Y%m%d %H:%M},{y}", {}),
+        ("time,sensor", "{t},{y}", {}),
         ("date,time,v", "{ending},{y}", {}),
         ("date,hour,v", "{t:%Y-%m-%d,%H},{y}", {}),
         ("year,month,day,hour,v", "{t:%Y,%m,%d,%H},{y}", {}),
@@ -129,7 +131,8 @@ def test_bands_are_groups_and_other_columns_are_named(read):
     notes = []
     found = read("t,mag,magerr,band,airmass", "{h},{y},0.5,{band},1.{i}", notes=notes)
     assert list(found.groups) == ["g", "r"] * 30
-    assert {"each band has its own offset: g, r (--by overrides)", "not used: airmass"} < {*notes}
+    assert "band has its own offset: g (30), r (30)" in notes[-2]
+    assert notes[-1] == "not used: airmass"
     assert read("t,mag,band", "{h},{y},{band}", by="none").groups is None
     assert list(read("", "{h} {y} 0.5 {band}").groups) == ["g", "r"] * 30
     assert read("t,a,a_err,b", "{h},{y},0.5,{s}", data="b").errors is None

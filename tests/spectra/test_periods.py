@@ -47,6 +47,23 @@ def test_a_sawtooth_seen_nightly_is_one_period_with_harmonics(rng, outlier):
     assert not len(found.aliases[0])
 
 
+def test_harmonics_that_regular_times_fold_back_are_no_periods(rng):
+    t = np.arange(300)
+    found = fcg.spectrum(t, np.sign(sine(t, 13.37)) + rng.normal(0, 0.1, 300))
+    assert_allclose(found.periods, [13.37], rtol=1e-3)
+    assert found.tone_frequencies.max() > 0.5 == found.frequencies[-1]
+
+
+def test_a_day_and_a_week_are_two_periods(rng):
+    t = np.arange(1000)
+    y = (t % 24 < 7) + 0.3 * (t % 168 < 48) + rng.normal(0, 0.05, 1000)
+    assert_allclose(fcg.spectrum(t, y).periods, [24, 168], rtol=2e-3)
+
+
+def test_one_spike_is_no_signal():
+    assert not len(fcg.spectrum(np.arange(100), np.arange(100) == 40).periods)
+
+
 def test_unequal_eclipses_give_the_whole_orbit(rng):
     t = rng.uniform(0, 60, 300)
     y = np.exp(-20 * sine(t, 5.4) ** 2) + 0.6 * np.exp(-20 * sine(t, 5.4, np.pi / 2) ** 2)

@@ -66,7 +66,8 @@ def sniff(lines: list[str], hints: Hints | None = None, tabbed: bool = False) ->
             size += len(line)
             if len(sample) >= _SAMPLE_LINES or (size > _SAMPLE_CHARACTERS and len(sample) > 2):
                 break
-    dialect = _dialect(list(sample.values()), tabbed)
+    known = "\t" if tabbed else _headed(list(sample.values())) if hints else ""
+    dialect = _dialect(list(sample.values()), known)
     if hints and hints.decimal_comma is not None:
         dialect = replace(dialect, decimal_comma=hints.decimal_comma)
         marks = ""
@@ -107,7 +108,7 @@ def sniff(lines: list[str], hints: Hints | None = None, tabbed: bool = False) ->
     for column in range(width):
         cells = [row[column] for row in body if column < len(row) and row[column]]
         values = [value for value in map(dialect.number, cells) if value is not None]
-        wanted = labels is not None and _known(labels[column])
+        wanted = labels is not None and _known(labels[column]) and not hints
         if indexed and column == 0:
             kinds.append(str)
         elif any(isinstance(value, complex) for value in values):
@@ -134,7 +135,15 @@ def _could_begin(rows: list[list[str]], dialect: Dialect) -> bool:
     return whole and k == sorted(set(k)) and not any(cell.endswith(".0") for cell in cells)
 
 
-def _dialect(lines: list[str], tabbed: bool) -> Dialect:
+def _headed(lines: list[str]) -> str:
+    """The separator, if a first line of words has it just as often as every other line."""
+    if len(lines) < 3 or re.search(r"(?<![^\W_])\d", lines[0]):
+        return ""
+    steady = (d for d in "\t;|," if {line.count(d) for line in lines} == {lines[0].count(d) or -1})
+    return next(steady, "")
+
+
+def _dialect(lines: list[str], known: str) -> Dialect:
     """The dialect that leaves the fewest digits outside numbers, then the least ragged one."""
 
     def misfit(dialect: Dialect) -> tuple[int, int]:
@@ -150,7 +159,7 @@ def _dialect(lines: list[str], tabbed: bool) -> Dialect:
         for comma in ([False, True] if re.search(r",\d", text) else [False])
         for delimiter in DELIMITERS
         if delimiter is None or delimiter in text
-        if delimiter == "\t" or not (tabbed and "\t" in text)
+        if delimiter == known or not known or known not in text
     ]
     return min(candidates, key=misfit)
 
