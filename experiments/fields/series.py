@@ -189,7 +189,7 @@ def picture(path: Path) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["periods", "noise", "gap"])
-    parser.add_argument("--trials", type=int, default=100, help="three times as many of noise")
+    parser.add_argument("--trials", type=int, default=40, help="three times as many of noise")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--picture", type=Path, help="such as docs/images/periods.png")
     given = parser.parse_args()

@@ -13,8 +13,10 @@ from jaxfcg.spectra import periodogram
 DENSITY = 4
 """Frequencies that are searched in each resolution element."""
 
-_NEARLY, _EXACTLY = 0.9, 0.999  # the mean cosine of the gaps, in turns of a step
-_FARTHER, _FARTHEST = 200, 60_000  # what a search can afford: times the usual band, and in elements
+_NEARLY = 0.9  # regular: the mean cosine of the gaps, in turns of a step
+_EXACTLY = 0.999
+_FARTHER = 200  # times the usual band, which a search can afford
+_FARTHEST = 60_000  # the same, in resolution elements
 _RUN = 8  # gaps
 _FINEST = 30  # steps in the shortest gap, up to which a lattice is looked for
 

@@ -11,7 +11,8 @@ import numpy as np
 from jaxfcg.spectra.band import Band
 from jaxfcg.spectra.fitting import APART, LARGEST, REPEATS, Fit, Signal
 
-_PEAKS, _FEWEST = 300, 4
+_PEAKS = 300  # the most that are tried
+_FEWEST = 4
 _WORK = 30_000  # peaks times samples
 _LOWEST = 0.3  # of the highest peak
 _HARMONICS = 6

@@ -8,7 +8,8 @@ import numpy as np
 
 from jaxfcg.spectra.fitting import Data, Fit, solved
 
-_GAP, _MOST_GAPS = 0.08, 4  # the share of the span that parts two blocks, and how many may
+_GAP = 0.08  # the share of the span that parts two blocks
+_MOST_GAPS = 4
 _HOPS = np.linspace(-30, 30, 30_001)  # resolution elements
 _STEPS = 12
 _STRIDE = 0.2  # of a block's resolution

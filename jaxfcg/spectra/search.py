@@ -17,7 +17,8 @@ _MISSES = 4  # peaks that are only red noise, before the search ends
 _FEW = 4  # signals, up to which each is sought again whenever another is found
 _RIVALS = 16  # the most alternatives to a signal
 _CLOSE = 30.0  # the lag in deviance up to which they are tried
-_REFITTED, _WORK = 60, 30_000  # the most that are fitted in full: models, and models times samples
+_REFITTED = 60  # the most models that are fitted in full
+_WORK = 30_000  # the most of those, times samples
 _ALIAS = 2 * np.log(100)  # the lag of an alias with odds of 1 to 100
 _FLOOR = 0.02  # see `Periodogram.weigh`
 

@@ -10,7 +10,9 @@ from jaxfcg.io.guards import FileError, plain
 from jaxfcg.io.interpret.cells import COMMENTS, DELIMITERS, Dialect
 
 _MAX_COLUMNS = 4096
-_SAMPLE_LINES, _SAMPLE_CHARACTERS = 300, 50_000
+_SAMPLE_LINES = 300
+_SAMPLE_CHARACTERS = 50_000
+_MARK_LINES = 20_000  # in which the decimal mark is looked for
 _SPREADSHEET_ERROR = re.compile(r'"?#(?:N/A|[A-Z/0]{3,6}[!?]|#+(?="?[,;\t|]))"?(?:[,;|\s]|$)')
 _QUANTITY = re.compile(r"[$€£]?[+-]?\d+(?:[.,]\d+)? ?[^\d\s,;|.+\"-]{1,8}")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -91,7 +93,8 @@ def sniff(lines: list[str], hints: Hints | None = None, tabbed: bool = False) ->
     remark = ""
     if labels is None:
         start = next(i for i in rows if counts[i] > (0 if len(rows[i]) == width else numbers / 2))
-        top, rest = rows[start], [row for index, row in rows.items() if index > start]
+        top = rows[start]
+        rest = [row for index, row in rows.items() if index > start]
         corner = int(top[0] == "")  # above the row numbers
         if rest and width > 1 and [*map(dialect.number, top[corner:])] == [*range(width - corner)]:
             heading = bool(corner) or ("".join(top).isdecimal() and not _could_begin(rest, dialect))
@@ -174,7 +177,7 @@ def _with_mark(dialect: Dialect, lines: list[str], optional: bool) -> tuple[Dial
     marked: dict[int, list[str]] = {}
     whole: dict[int, set[int]] = {}
     settled: Counter[Dialect] = Counter()
-    for line in filter(is_row, lines):
+    for line in filter(is_row, lines[:_MARK_LINES]):
         for column, cell in enumerate(dialect.split(line)):
             if _THOUSANDS.fullmatch(cell):
                 marked.setdefault(column, []).append(cell)

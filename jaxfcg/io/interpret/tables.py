@@ -115,7 +115,8 @@ class _Rows:
         if dialect.decimal_comma:
             text = "\n".join(lines)
             if delimiter == ",":  # so that the cells are quoted
-                text, delimiter = text.replace('","', '";"'), ";"
+                text = text.replace('","', '";"')
+                delimiter = ";"
             lines = dialect.with_points(text).split("\n")
         dtype = [(str(i), self.text if kind is str else kind) for i, kind in enumerate(kinds)]
         try:
