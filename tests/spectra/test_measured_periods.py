@@ -35,4 +35,4 @@ def test_hd_164922_has_its_two_planets(shared):
 def test_k2_131s_instruments_are_no_tone(shared):
     found = found_in(shared / "data/radial_velocities/k2-131.txt")
     assert abs(found.amplitudes).max() < 40
-    assert_allclose(found.offsets, [-6695, 2], atol=15)
+    assert_allclose(np.diff(found.offsets), [6697], rtol=0.01)

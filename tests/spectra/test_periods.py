@@ -51,7 +51,7 @@ def test_harmonics_that_regular_times_fold_back_are_no_periods(rng):
     t = np.arange(300)
     found = fcg.spectrum(t, np.sign(sine(t, 13.37)) + rng.normal(0, 0.1, 300))
     assert_allclose(found.periods, [13.37], rtol=1e-3)
-    assert found.tone_frequencies.max() > 0.5 == found.frequencies[-1]
+    assert found.tone_frequencies.max() > found.frequencies[-1] == pytest.approx(0.5)
 
 
 def test_a_day_and_a_week_are_two_periods(rng):
