@@ -117,9 +117,13 @@ def assess(plan: Plan, *, ridge: float | None = None, trials: int = 8) -> Assess
 
 
 def undersampled(plan: Plan) -> bool:
-    """Whether the samples cover much less than the ellipsoid that they span."""
-    freqs, ndim = np.asarray(plan.problem.freqs), plan.space.ndim
-    reach = np.abs(freqs[np.asarray(plan.problem.unflagged)]).max(axis=0)
+    """Whether the samples cover much less than the ellipsoid that they span, or skip lines."""
+    freqs = np.asarray(plan.problem.freqs)[np.asarray(plan.problem.unflagged)]
+    ndim = plan.space.ndim
+    # A Cartesian scan's corners and central lines would make up, in area, for those that it skips.
+    if ndim > 1 and any(np.sum(np.diff(np.sort(axis)) > 1.5) > 2 for axis in freqs.T):
+        return True
+    reach = np.abs(freqs).max(axis=0)
     volume = np.prod(reach) * UNIT_BALL[ndim]
     volume *= math.prod(plan.problem.frames)
     return bool(np.sum(np.asarray(plan.solver.weights)) < _UNDERSAMPLED * volume)

@@ -60,8 +60,8 @@ def test_one_image_with_its_frequencies_and_its_matrix(make, shape, version):
 )
 def test_the_command_gives_the_object(make, shape, capsys):
     measured(written(make(), len(shape)), gains=(0.6, 0.8j))
-    assert run("reconstruct meas.dat a.seq --combine rss -o a.nii") == 0
-    assert relative(nibabel.load("a.nii").get_fdata(), truth(shape)) < 0.02
+    assert run("reconstruct meas.dat a.seq -o a.nii") == 0
+    assert relative(nibabel.load("a.nii").get_fdata(), truth(shape)) < 0.01
     assert run("info meas.dat a.seq") == run("info meas.dat") == 0
     assert "Surname" not in "".join(capsys.readouterr())
     assert b"Surname" not in Path("a.nii").read_bytes()

@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from oracles import relative
+from scanner import IMAGE, MAPS, measure
 from sequences import DEPTH, FOV, N, block, samples, twix
 from test_conventions import _in_an_empty_folder, run  # noqa: F401
 
@@ -128,3 +130,14 @@ def test_a_file_cut_anywhere_is_refused_without_naming_the_patient(modern, capsy
 def test_a_damaged_protocol():
     with pytest.raises(ValueError, match="not a readable Siemens raw file"):
         fcg.io.read(twix(lines(), settings={"sKSpace.lBaseResolution": "x"}))
+
+
+@pytest.mark.exhaustive
+def test_by_default_skipped_lines_are_filled_from_the_coils():
+    def line(step):
+        k = np.stack(np.broadcast_arrays(np.arange(-32, 32) / 2, step - 16), -1)
+        return block(FOV**2 * measure(MAPS * IMAGE, k), Lin=step, CenterLin=16)
+
+    blocks = [line(step) for step in range(32) if step % 2 == 0 or abs(step - 16) < 6]
+    image = fcg.io.reconstruct(twix(blocks, settings={"sKSpace.lBaseResolution": 32}))
+    assert relative(abs(image), abs(IMAGE)) < 0.005
