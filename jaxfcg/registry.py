@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxfcg import methods, models, priors, spaces, windows
-from jaxfcg.radio.islands import Sky
+from jaxfcg import methods, models, priors, radio, spaces, windows
 
 
 class Entry(NamedTuple):
@@ -42,7 +41,8 @@ PARTS: dict[str, list[Entry]] = {
         ),
         Entry(methods.Local, "neighbours ridge tolerance"),
         Entry(methods.Regularised, "prior strength noise steps tolerance"),
-        Entry(Sky, "prior strength noise steps tolerance"),
+        Entry(radio.Sky, "prior strength noise steps tolerance", {"beam": None}),
+        Entry(radio.Restored, "method beam"),
     ],
     "window": [
         Entry(windows.Exponential, "a"),
@@ -74,7 +74,8 @@ PARTS: dict[str, list[Entry]] = {
 
 def spelled(part: str) -> dict[str, Any]:
     """The classes of a part by the names that options give them, such as "kaiser-bessel"."""
-    unnamed = windows.Separable, Sky  # made of the others; and what Regularised is on visibilities
+    # Made of the others; and what Regularised is on visibilities.
+    unnamed = windows.Separable, radio.Restored, radio.Sky
     kinds = [e.kind for e in PARTS[part] if e.kind not in unnamed]
     return {re.sub(r"(?<=[a-z])([A-Z])", r"-\1", kind.__name__).lower(): kind for kind in kinds}
 

@@ -32,12 +32,19 @@ def baselines(antennas: int, hours: float, times: int) -> np.ndarray:
     return np.c_[tracks.real, 0.7 * tracks.imag] * 0.25 / abs(tracks).max()
 
 
+def visibilities(uv: np.ndarray, sources: list) -> np.ndarray:
+    """By their closed form."""
+    radii = (uv**2).sum(1)
+    return sum(
+        flux * np.exp(2j * np.pi * uv @ [east, north] - 2 * (np.pi * width) ** 2 * radii)
+        for flux, east, north, width in sources
+    )
+
+
 def observe(path: str, uv: np.ndarray, sources: list, noise: float) -> Path:
-    """Save the visibilities, by their closed form."""
+    """Save the visibilities, with noise."""
     vis = noise * np.random.default_rng(0).normal(size=(len(uv), 2)) @ [1, 1j]
-    for flux, east, north, width in sources:
-        blur = np.exp(-2 * (np.pi * width) ** 2 * (uv**2).sum(1))
-        vis = vis + flux * blur * np.exp(2j * np.pi * uv @ [east, north])
+    vis += visibilities(uv, sources)
     np.savez(path, u=uv[:, 0] / ARCSEC, v=uv[:, 1] / ARCSEC, vis=vis)
     return Path(path)
 
@@ -65,6 +72,32 @@ def clean(path: Path, beam: float) -> tuple[np.ndarray, float]:
         left -= flux * dirty[SIZE - i : 2 * SIZE - i, SIZE - j : 2 * SIZE - j]
     points = [(found[i, j], i - SIZE // 2, j - SIZE // 2, 0) for i, j in np.argwhere(found)]
     return seen(points, beam) + left, found.sum()
+
+
+def compact(m87: Path, path: str, sources: list, seed: int, gains: float = 0.01) -> Path:
+    """Save sources, in mas, as M87's baselines see them, with 1e-4 of noise in the dirty image.
+
+    Each antenna's gain is off by so much in amplitude and in radians, anew in each half hour.
+    """
+    from astropy.io import fits
+
+    with fits.open(m87) as file:
+        rows = file[0].data
+        bands = file[0].header["CRVAL4"] + np.ravel(file["AIPS FQ"].data["IF FREQ"])
+        seconds = np.c_[rows.par(0), rows.par(1)].astype(float)
+        weights = np.maximum(rows.data[:, 0, 0, :, 0, :2, 2], 0).sum(axis=-1, dtype=float)
+        first, second = np.divmod(rows.par("BASELINE").astype(int), 256)
+        scan = (48 * (rows.par("DATE") - rows.par("DATE").min())).astype(int)
+    rng = np.random.default_rng(seed)
+    gain = np.exp(gains * rng.normal(size=(scan.max() + 1, second.max() + 1, 2)) @ [1, 1j])
+    row, band = np.nonzero(weights)
+    uv = seconds[row] * bands[band, None]
+    weights = weights[row, band]
+    vis = visibilities(uv * ARCSEC / 1000, sources)
+    vis *= (gain[scan, first] * gain[scan, second].conj())[row]
+    vis += 1e-4 * np.sqrt(weights.sum() / weights) * (rng.normal(size=(len(uv), 2)) @ [1, 1j])
+    np.savez(path, u=uv[:, 0], v=uv[:, 1], vis=vis, weights=weights)
+    return Path(path)
 
 
 def restore(path: Path, **options: object) -> tuple[np.ndarray, float]:

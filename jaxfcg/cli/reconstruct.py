@@ -2,6 +2,7 @@
 
 import re
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -12,6 +13,8 @@ from jaxfcg import io
 from jaxfcg.cli.options import Inputs, Out, Physics, Recipe, flag, say
 from jaxfcg.core import checks
 from jaxfcg.io import Samples, planned, reading, saved, writing
+from jaxfcg.io.formats.fits import Components
+from jaxfcg.io.interpret import responses
 from jaxfcg.methods import Regularised
 from jaxfcg.pipeline import beams
 
@@ -32,6 +35,12 @@ def command(
             "regularised sky, else linear.",
         ),
     ] = None,
+    model: Annotated[
+        Path | None, flag("FILE", "The sky: also write the model, in Jy/pixel.", "--model")
+    ] = None,
+    residual: Annotated[
+        Path | None, flag("FILE", "The sky: also write the residual, in Jy/beam.", "--residual")
+    ] = None,
 ) -> None:
     """Reconstruct a function or an image from files.
 
@@ -41,6 +50,9 @@ def command(
     start = time.perf_counter()
     if plan is None:
         physics.settle(inputs)
+    parts = {name: path for name, path in (("model", model), ("residual", residual)) if path}
+    if parts and plan is None:
+        inputs.beam = inputs.beam or responses.OWN
     joint = physics.sense or physics.basis is not None
     settings: dict[str, Any] = recipe.settings() | recipe.tuned() | {"method": recipe.method}
     if own := beams.own(
@@ -62,13 +74,20 @@ def command(
     if samples.sky and method == "dirty":
         beside = out.with_name(re.sub(r"(\.nii)?\.\w+$", r"-beam\g<0>", out.name))
         writing.check_output(beside, samples.space.ndim, samples.files)
+    _check_parts(parts, out, samples, method, plan)
 
     if inputs.delays is not None:  # reading has corrected them, if they were to be
         settings["delays"] = "off"
-    values = io.reconstruct(samples, report=print, **physics.settings(), **settings)
+    made: dict[str, np.ndarray] = {}
+    values = io.reconstruct(samples, report=print, beside=made, **physics.settings(), **settings)
     if samples.sky and samples.sky.beam:
         print(f"peak: {values.real.max():.4g} Jy/beam")
     io.write(out, values, samples, stretch)
+    for name, path in parts.items():
+        assert samples.sky is not None
+        sky = Components(**vars(samples.sky)) if name == "model" else samples.sky
+        io.write(path, made[name].real if samples.real else made[name], replace(samples, sky=sky))
+        print(f"wrote {path}: the {name}")
     if beside:
         beam = io.reconstruct(samples, method="beam", dtype=settings["dtype"])
         io.write(beside, beam, samples, stretch)
@@ -78,6 +97,21 @@ def command(
     graph = samples.space.ndim == 1 and png
     kind = "magnitudes" if found.real and np.iscomplexobj(values) and not graph else values.dtype
     print(f"wrote {out}: {kind} of shape {values.shape}, in {time.perf_counter() - start:.1f} s")
+
+
+def _check_parts(
+    parts: dict[str, Path], out: Path, samples: Samples, method: Any, plan: Path | None
+) -> None:
+    """Raise now whatever would stop the sky's model and residual from being written."""
+    for name, path in parts.items():
+        if not (samples.sky and samples.sky.beam) or isinstance(method, str):
+            raise ValueError(
+                f"--{name} is for a restored image of the sky; give visibilities and a --beam, "
+                "with any method but dirty"
+            )
+        writing.check_output(path, 2, (*samples.files, plan) if plan else samples.files)
+    if len({path.resolve() for path in (out, *parts.values())}) <= len(parts):
+        raise ValueError("--out, --model and --residual need a file each; give different names")
 
 
 def _dark(values: np.ndarray) -> bool:

@@ -67,6 +67,8 @@ def read_for(opened: Opened, paths: Iterable[PathLike], options: Options) -> Sam
     units = options.units or reading.get("units")
     options = dataclasses.replace(options, shape=space.shape, units=units, real=real)
     unsaid: Any = {name: reading.get(name) for name in _KEPT[1:] if getattr(options, name) is None}
+    if options.beam is None:
+        unsaid["beam"] = getattr(plan.method, "beam", None)
     options = dataclasses.replace(options, **unsaid)
     if options.calibration is None:
         options = dataclasses.replace(options, calibration=plan.model is not None)

@@ -23,6 +23,7 @@ from jaxfcg.core import checks
 from jaxfcg.io import trees, units
 from jaxfcg.io.formats import npy
 from jaxfcg.io.guards import FileError, parsing, plain
+from jaxfcg.io.interpret import responses
 from jaxfcg.io.targets import PathLike, atomic
 from jaxfcg.methods import Regularised
 from jaxfcg.models import Dynamic
@@ -32,6 +33,7 @@ from jaxfcg.nufft.engines import available
 from jaxfcg.planning import Plan
 from jaxfcg.priors import Temporal, Wavelet
 from jaxfcg.radio.islands import Sky
+from jaxfcg.radio.restoring import with_beam
 
 FORMAT, VERSION = "jaxfcg plan", 1
 _PARTS = "space", "method", "window"
@@ -139,6 +141,7 @@ def read(path: PathLike) -> Opened:
     except FileError as error:
         raise FileError(f"{path}: {error}") from error.__cause__
     arguments["method"] = _with_its_default(arguments, reading)
+    arguments["method"] = _with_its_beam(arguments, reading)
     return Opened(planning.plan(**arguments).replace(reading=json.dumps(reading)), True, reading)
 
 
@@ -158,6 +161,15 @@ def _with_its_default(arguments: dict[str, Any], reading: dict[str, Any]) -> Any
     if reading.get("real") and angular and arguments["space"].ndim == 2:
         return Sky(**vars(method))
     return method.replace(prior=Wavelet())
+
+
+def _with_its_beam(arguments: dict[str, Any], reading: dict[str, Any]) -> Any:
+    """A file's method names its beam. In release 5414b50 only the record of reading did."""
+    method = arguments["method"]
+    if reading.get("beam") is None or getattr(method, "beam", None):
+        return method
+    freqs, weights, space = (arguments[name] for name in ("freqs", "sample_weights", "space"))
+    return with_beam(method, responses.beam_as_read(freqs, weights, space, reading))
 
 
 def _frequencies(plan: Plan) -> np.ndarray:

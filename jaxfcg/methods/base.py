@@ -32,6 +32,7 @@ class Estimate(NamedTuple):
     noise: Array | float = 0.0
     models: tuple[Model, ...] | None = None
     converged: Array | bool = True
+    fitted: Array | None = None  # the values that explain the data, where `values` are made of them
 
 
 class Method(Pytree):

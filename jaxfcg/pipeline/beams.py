@@ -1,22 +1,20 @@
 """Images in which a point reads its own strength: dirty ones, and those restored with a beam."""
 
-import math
 from typing import Any
 
 import jax
 import numpy as np
 
-from jaxfcg import operators, planning
+from jaxfcg import planning, radio
 from jaxfcg.core import checks
 from jaxfcg.io.interpret import responses
 from jaxfcg.io.records import Samples
 from jaxfcg.methods import Gridding
-from jaxfcg.nufft.transform import middle
 from jaxfcg.pipeline.recipe import DIRECT
 from jaxfcg.pipeline.summary import Report
+from jaxfcg.radio import products
+from jaxfcg.radio.restoring import with_beam
 from jaxfcg.spaces import Grid
-
-_DETECTED = 7  # times the dirty image's noise
 
 
 def own(method: Any) -> str | None:
@@ -45,42 +43,33 @@ def dirty(samples: Samples, method: str, dtype: Any) -> np.ndarray:
     return np.asarray(planning.reconstruct(plan, data[..., kept]))
 
 
+def planned_with(plan: planning.Plan, samples: Samples) -> planning.Plan:
+    """A saved plan, made again only if the samples were read with another beam than its own."""
+    beam = samples.sky and samples.sky.beam
+    if not beam or beam == getattr(plan.method, "beam", None):
+        return plan
+    return planning.replanned(plan, method=with_beam(plan.method, beam))
+
+
 def solve(
-    plan: planning.Plan, samples: Samples, report: Report
+    plan: planning.Plan, data: np.ndarray, report: Report, beside: dict[str, np.ndarray]
 ) -> tuple[planning.Result, np.ndarray]:
-    """The result, and the image to show of it.
-
-    A visibility is often mostly noise, which is no fault if a source stands out all the same.
-    """
-    plan = plan.wider or plan
-    image = _dirty_on(plan, samples, samples.data).real
-    detected = image.max() > _DETECTED * 1.48 * np.median(np.abs(image))
-    with checks.ignoring(*[checks.PoorFitWarning] * int(detected)):
-        result = planning.solve(plan, samples.data)
-    model = np.asarray(result.values)
-    report(flux(samples, middle(model, samples.space.shape)))
-    return result, restored(samples, plan, model)
-
-
-def flux(samples: Samples, model: np.ndarray) -> str:
-    """A line that reports the model's flux."""
-    total = model.real.mean(axis=(-2, -1)).ravel() * samples.space.volume
-    line = f"flux in the field: {', '.join(f'{each:.4g}' for each in total)}"
-    if samples.sky and samples.sky.beam:
-        return f"{line} Jy"
-    return f"{line}; this is the bare model, and --beam auto gives the restored image"
+    """The result, and the image to show of it. The model and the residual go into `beside`."""
+    if not getattr(plan.method, "beam", None):
+        result = products.solve(plan, data)
+        model = np.asarray(result.values)
+        flux = _listed(model.real.mean(axis=(-2, -1)) * plan.space.volume)
+        report(
+            f"flux in the field: {flux}; this is the bare model, and --beam auto gives the "
+            "restored image"
+        )
+        return result, model
+    found = radio.images(plan, data)
+    report(f"flux in the field: {_listed(found.flux)} Jy")
+    report(f"rms of the residual: {_listed(found.rms)} Jy/beam")
+    beside.update(model=found.model, residual=found.residual)
+    return found.result, found.restored
 
 
-def restored(samples: Samples, plan: planning.Plan, model: np.ndarray) -> np.ndarray:
-    """The model convolved with the beam, plus the dirty image of what it leaves of the data."""
-    if not (samples.sky and samples.sky.beam):
-        return model
-    residual = _dirty_on(plan, samples, samples.data - np.asarray(operators.forward(plan, model)))
-    pixel = np.divide(plan.space.fov, plan.space.shape)
-    return (samples.sky.beam.convolve(model, pixel) + residual).astype(residual.dtype)
-
-
-def _dirty_on(plan: planning.Plan, samples: Samples, data: np.ndarray) -> np.ndarray:
-    weights = np.ones(plan.sample_shape) if samples.weights is None else samples.weights
-    pixel = plan.space.volume / math.prod(plan.space.shape)
-    return np.asarray(operators.adjoint(plan, data * (weights / weights.sum() / pixel)))
+def _listed(values: np.ndarray) -> str:
+    return ", ".join(f"{each:.4g}" for each in np.ravel(values))

@@ -19,6 +19,7 @@ from jaxfcg.nufft.transform import middle
 from jaxfcg.pipeline import beams, choices, coils, corrections, plans, recipe, summary
 from jaxfcg.pipeline.summary import Report
 from jaxfcg.planning import Plan, Result
+from jaxfcg.radio.restoring import with_beam
 
 
 class _Default(str):
@@ -41,6 +42,7 @@ def reconstruct(
     report: Report = lambda line: None,
     motion: int | None = None,
     basis: Any = None,
+    beside: dict[str, np.ndarray] | None = None,
     **options: Any,
 ) -> np.ndarray:
     """The image that `jaxfcg reconstruct` makes of these files, of shape (*batch, *pixels).
@@ -52,7 +54,7 @@ def reconstruct(
         sources: Files, or what `read` returned. `write` takes the latter to place the pixels.
         method: As for `jaxfcg.plan`, or its name; or "dirty" for the weighted adjoint, and
             "beam" for that of a point. Left out, it is "dirty" for a radar's phase history, and
-            `Regularised()` with a `beam`. On visibilities, that chooses the sky's own prior.
+            `Regularised()` with a `beam`. On visibilities, that stands for `radio.Sky`.
             `Regularised` solves frames together, as `models.Dynamic` does, if its prior holds
             `Temporal` or they come from `spokes_per_frame`, for which it is the default too.
         window: As for `jaxfcg.plan`.
@@ -70,6 +72,8 @@ def reconstruct(
         motion: Corrects rigid motion between shots of so many readouts, by `models.Motion`.
         basis: Solves a series in this temporal subspace, by `models.Subspace`: an array or its
             file.
+        beside: Is given the other images that come of the solve: with a `beam`, the sky's "model"
+            in flux per pixel, and its "residual".
         options: Those of `read`; and the command's for the method, such as `prior` and `steps`.
     """
     checks.choice("combine", combine, ("none", "rss", "sense"))
@@ -127,13 +131,13 @@ def reconstruct(
 
     def planned_for(frame: Samples, model: Coils | None) -> Plan:
         if opened:
-            return _with_coils(opened.plan, model)
+            return beams.planned_with(_with_coils(opened.plan, model), frame)
         chosen = [model, *models] if model else models
         return plans.plan_for(frame, method, window, support, dtype, chosen)
 
-    values, made, results = _solved(
-        posed, each, planned_for, isinstance(method, Regularised), report
-    )
+    slow = isinstance(method, Regularised)
+    beside = {} if beside is None else beside
+    values, made, results = _solved(posed, each, planned_for, slow, report, beside)
     summary.summarise(made, samples, results, report, maps is not None, hint_delays=not checked)
     values = values.reshape((*posed.data.shape[: posed.separate], *values.shape[1:]))
     if together:
@@ -142,7 +146,7 @@ def reconstruct(
 
 
 def _solved(
-    samples: Samples, each: list, planned_for: Any, slow: bool, report: Report
+    samples: Samples, each: list, planned_for: Any, slow: bool, report: Report, beside: dict
 ) -> tuple[np.ndarray, Plan, list[Result]]:
     """Each frame's image on the samples' own space; the last plan; and what each solve said."""
     from tqdm import tqdm
@@ -156,8 +160,9 @@ def _solved(
         data = frame.data
         if frame.series:  # the frames go before the coils
             data = np.moveaxis(data, -len(plan.sample_shape), -len(plan.data_shape))
-        if frame.sky and (frame.sky.beam or isinstance(plan.method, Regularised)):
-            result, image = beams.solve(plan, frame, report)
+        if getattr(plan.method, "beam", None) or (frame.sky and slow):
+            result, image = beams.solve(plan, data, report, beside)
+            plan = plan.replace(method=with_beam(plan.method, None))  # to report on the fit
         else:
             result = planning.solve(plan, data)
             image = np.asarray(result.values)

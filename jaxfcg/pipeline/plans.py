@@ -17,6 +17,7 @@ from jaxfcg.models.operator import as_models, find
 from jaxfcg.pipeline import recipe
 from jaxfcg.planning import Plan
 from jaxfcg.priors import Sum, Temporal
+from jaxfcg.radio.restoring import with_beam
 from jaxfcg.spaces import Grid
 
 
@@ -48,6 +49,8 @@ def plan_for(
     if samples.field is not None and samples.times is not None:
         given: Any = field_maps.on_pixels(samples.field, space.shape), samples.times
         models.append(OffResonance(*given))
+    if method is not None and samples.sky and samples.sky.beam:
+        method = with_beam(method, samples.sky.beam)
     return planning.plan(
         samples.freqs.astype(np.result_type(samples.freqs, dtype), copy=False),
         space,

@@ -78,7 +78,8 @@ def _result(plan: Plan, data: Array) -> Result:
             b if a.pending else None for a, b in zip(operator.models, models, strict=True)
         )
         operator = operator.replace(models=models)
-    misfit = operator.forward(operator.basis.unknowns(estimate.values.astype(y.dtype))) - y
+    fitted = estimate.values if estimate.fitted is None else estimate.fitted
+    misfit = operator.forward(operator.basis.unknowns(fitted.astype(y.dtype))) - y
     root = jnp.sqrt(jax.lax.stop_gradient(plan.problem.inverse_variances))
     scale = 1 / plan.space.volume
     origin = [plan.space.origin] * plan.space.ndim

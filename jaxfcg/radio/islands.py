@@ -18,10 +18,14 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxfcg.core import loops
+from jaxfcg.core.pytree import static
 from jaxfcg.core.runtime import times
 from jaxfcg.fourier import Operator
 from jaxfcg.methods import Estimate, Regularised, Solver, density_weights
+from jaxfcg.models import Model
 from jaxfcg.nufft.fft import fast_length
+from jaxfcg.radio.beam import Beam
+from jaxfcg.radio.restoring import Restoring, as_beam, check_space, settled
 from jaxfcg.solvers.primal_dual import Iterate
 from jaxfcg.solvers.scaling import magnitude, squares
 from jaxfcg.spaces import Problem, Space
@@ -31,14 +35,37 @@ _DESCENT = 0.05  # σ is at least this share of the residual's peak, so bright s
 _STEPS, _ROUND = 800, 10  # in all, and between updates of t and of the balance
 _CLOSING, _LAST = 0.3, 10.0  # the share of steps that close the fit; their size over the first's
 _GUARD = 1.5  # fields of view that a sky is fitted on
+_ANYWHERE = (0.618, -1.732), (1.414, 0.577)  # points on no lattice, in radians a cycle
 _TINY = 1e-30
 
 
 class Sky(Regularised):
-    """What `Regularised` with no prior stands for, on visibilities."""
+    """For visibilities of a real sky that is dark but for islands of positive emission.
+
+    It fits 1.5 times the field of view, and takes no `prior`. Half of the uv plane is enough.
+
+    Attributes:
+        strength: Multiplies the threshold for new sources, of 2.5 times the dirty image's noise.
+        beam: With one, the result is the restored image, in flux per beam; with none, the bare
+            model, in flux per unit of area. It is a `Beam`, one width in the unit of the grid's
+            `fov`, or "auto" for the fit to the dirty beam, which `plan.method.beam` then holds.
+    """
+
+    beam: Beam | float | str | None = static(default=None)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.prior is not None:
+            raise ValueError("Sky has a prior of its own; use Restored(Regularised(prior), beam)")
+        if self.beam is not None:
+            self.normalise(beam=as_beam(self.beam))
+
+    def takes(self, model: Model) -> bool:
+        raise ValueError(f"Sky solves with no model; for {type(model).__name__} use Regularised")
 
     def completed(self, problem: Problem) -> Self:
-        return self
+        check_space(problem.space)
+        return self if self.beam is None else self.replace(beam=settled(self.beam, problem))
 
     def margin(self, space: Space) -> tuple[int, ...]:
         """Sources just outside the field would leave their sidelobes in it."""
@@ -46,7 +73,10 @@ class Sky(Regularised):
 
     def prepare(self, problem: Problem, operator: Operator) -> Solver:
         quick = operator.for_many_steps() if self.tolerance is None else operator
-        return _Solver(operator, density_weights(problem), quick, problem, self)
+        fit = _Solver(operator, density_weights(problem), quick, problem, self.replace(beam=None))
+        if self.beam is None:
+            return fit
+        return Restoring(operator, fit.weights, fit, problem, settled(self.beam, problem), True)
 
     @property
     def spreads(self) -> bool:
@@ -63,12 +93,13 @@ class _Solver(Solver):
         y, trust = times(y, 1 / scale), problem.inverse_variances
         w, sizes, beam = trust / trust.sum(), self._dual_sizes(), self._beam()
         variances = 1 / jnp.where(problem.unflagged, w, 1)
+        share = self._real_share()
         rounds = math.ceil((method.steps or _STEPS) / _ROUND)
 
         def noise(state: Iterate) -> Array:
             if method.noise is not None:
-                return jnp.asarray(method.noise / scale, w.dtype) * trust.sum() ** -0.5
-            return jnp.sqrt(jnp.sum(w**2 * squares(y - state.samples)) + _TINY)
+                return jnp.asarray(method.noise / scale, w.dtype) * jnp.sqrt(share / trust.sum())
+            return jnp.sqrt(share * jnp.sum(w**2 * squares(y - state.samples)) + _TINY)
 
         def one_round(index: Array, carry: tuple[Iterate, Array]) -> tuple[Iterate, Array]:
             old, tau = carry
@@ -96,7 +127,7 @@ class _Solver(Solver):
         start = Iterate(jnp.zeros(problem.space.shape, w.dtype), *[jnp.zeros_like(y)] * 3)
         end, _ = loops.fori_loop(0, rounds, one_round, (start, sizes.sum()))
         z = (end.z * scale * math.sqrt(end.z.size)).astype(y.dtype)
-        sigma = noise(end) * scale * trust.sum() ** 0.5
+        sigma = noise(end) * scale * jnp.sqrt(trust.sum() / share)
         return self.estimate(z, rounds * _ROUND)._replace(noise=sigma)
 
     def _forward(self, x: Array) -> Array:
@@ -107,6 +138,17 @@ class _Solver(Solver):
     def _adjoint(self, y: Array) -> Array:
         z = self.stepped.adjoint(y).real
         return z * math.sqrt(z.size)
+
+    def _real_share(self) -> Array:
+        """Of the dirty image's noise power: a half, or all if each sample has its mirror image.
+
+        Then the dirty beam is real, which two points of it show.
+        """
+        u = self.problem.freqs
+        trust = self.problem.inverse_variances
+        imaginary = trust @ jnp.sin(u @ np.array(_ANYWHERE, u.dtype))
+        mirrored = jnp.abs(imaginary).max() < 1e-3 * jnp.linalg.norm(trust)
+        return jnp.where(mirrored, 1, 0.5).astype(u.dtype)
 
     def _dual_sizes(self) -> Array:
         """The density weights, divided by the gain that power iteration finds."""

@@ -3,7 +3,34 @@
 import re
 
 import numpy as np
+from jax.typing import ArrayLike
 from jaxtyping import Float
+
+from jaxfcg.core import checks
+from jaxfcg.spaces import Grid
+
+
+def weights(
+    freqs: ArrayLike, space: Grid, weighting: str, sample_weights: ArrayLike | None = None
+) -> Float[np.ndarray, "*samples"]:
+    """`plan`'s `sample_weights` for a weighting: "natural", "uniform" or "briggs:0.5".
+
+    `sample_weights` are the inverse variances. Each sample counts at its mirror image too.
+    """
+    k, given = checked(freqs, sample_weights, space.ndim)
+    both = weighted(np.concatenate([k, -k]) * space.fov, np.tile(given, 2), weighting)
+    return both[: len(k)].reshape(np.shape(freqs)[:-1])
+
+
+def checked(freqs: ArrayLike, given: ArrayLike | None, ndim: int) -> tuple[np.ndarray, np.ndarray]:
+    """Baselines of shape (M, ndim), and a weight for each."""
+    k = checks.constants("freqs", freqs)
+    if k.ndim < 2 or k.shape[-1] != ndim:
+        raise ValueError(f"freqs must have shape (..., {ndim}), got {k.shape}")
+    w = checks.constants("the weights", 1.0 if given is None else given)
+    if not w.min() >= 0 < w.max():
+        raise ValueError("the weights must be inverse variances: none negative, and not all zero")
+    return k.reshape(-1, ndim), checks.per_sample("the weights", w, k.shape[:-1])
 
 
 def weighted(

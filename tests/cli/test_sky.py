@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from places import DATA, EXPERIMENTS
+from scipy.optimize import brentq
 from test_commands import image, in_an_empty_folder, run  # noqa: F401
 from test_pictures import picture
 
@@ -54,6 +55,76 @@ def test_a_gaussian_beam_is_fitted():
     assert_allclose(Beam.fitted(np.c_[east.ravel(), north.ravel()], weights.ravel()), [3, 2, 30])
 
 
+def test_broad_wings_do_not_widen_the_beam():
+    """A dirty beam of two Gaussians, whose widths at half power follow from its closed form."""
+    east, north = np.meshgrid(*[np.linspace(-1, 1, 161)] * 2)
+    core, wings = (np.exp(-2 * np.pi**2 * s**2 * (east**2 + north**2)) * s**2 for s in (1, 6))
+    radius = brentq(lambda r: 0.55 * np.exp(-(r**2) / 2) + 0.45 * np.exp(-(r**2) / 72) - 0.5, 0, 9)
+    beam = Beam.fitted(np.stack([east, north], axis=-1), 0.55 * core + 0.45 * wings)
+    assert_allclose(beam[:2], 2 * radius, rtol=0.005)
+
+
+def test_a_saved_plan_gives_one_image():
+    SKY["observe"]("a.npz", UV, SOURCES, 0.005)
+    assert run("plan a.npz --beam 4arcsec -o a.plan", GRID) == 0
+    restored = fcg.io.reconstruct("a.npz", plan="a.plan")
+    plan = fcg.load("a.plan")
+    result = fcg.solve(plan, fcg.io.read("a.npz", shape=32, fov="32arcsec").data)
+    assert plan.method.beam == (4, 4, 0)
+    assert_allclose(result.values, restored, atol=2e-4)
+    assert result.residual < 0.01
+    assert_allclose(fcg.io.reconstruct("a.npz", plan=plan), restored, atol=1e-6)
+    wider = fcg.io.reconstruct("a.npz", plan=plan, beam="6arcsec")
+    assert_allclose(wider, SKY["seen"](SOURCES, 6, 32), atol=0.005)
+
+
+def test_a_plan_restores_another_methods_model():
+    SKY["observe"]("a.npz", UV, SOURCES, 0.005)
+    assert run("plan a.npz --method gridding --beam auto -o a.plan", GRID) == 0
+    data = fcg.io.read("a.npz", shape=32, fov="32arcsec").data
+    restored = image("a.npz --plan a.plan")
+    assert_allclose(fcg.reconstruct(fcg.load("a.plan"), data), restored, atol=2e-4)
+    assert_allclose(image("a.npz --method gridding --beam auto", GRID), restored, atol=1e-5)
+
+
+def test_half_of_the_plane_as_arrays_gives_the_commands_image():
+    with np.load(SKY["observe"]("a.npz", UV, SOURCES, 0.05)) as file:
+        vis = file["vis"]
+    grid = fcg.Grid((32, 32), fov=32)
+    weights = fcg.radio.weights(UV, grid, "briggs:0")
+    plan = fcg.plan(UV, grid, fcg.radio.Sky(beam="auto"), sign=1, sample_weights=weights)
+    scan = fcg.io.read("a.npz", shape=32, fov="32arcsec", beam="auto", weighting="briggs:0")
+    assert_allclose(plan.method.beam, scan.sky.beam, rtol=1e-4)
+    assert_allclose(fcg.radio.images(plan, vis).restored, fcg.io.reconstruct(scan), atol=0.004)
+
+
+def test_the_model_and_residual_are_written_and_add_up(capsys):
+    fits = pytest.importorskip("astropy.io.fits")
+    SKY["observe"]("a.npz", UV, SOURCES, 0.005)
+    restored = image("a.npz --beam 4arcsec --model m.fits --residual r.npy", GRID)
+    model, header = fits.getdata("m.fits", header=True)
+    residual = np.load("r.npy")
+    points = [(flux, 15 - i, j - 16, 0) for (j, i), flux in np.ndenumerate(model)]
+    assert header["BUNIT"] == "Jy/pixel"
+    assert_allclose(SKY["seen"](points, 4, 32) + residual, restored, atol=3e-4)
+    rms = capsys.readouterr().out.split("rms of the residual: ")[1].split()[0]
+    assert float(rms) == pytest.approx(np.sqrt(np.mean(residual**2)), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("beam", "space", "message"),
+    [
+        ("4arcsec", (32, 32), "beam must be"),
+        ((1, 2, 0), (32, 32), "major >= minor"),
+        (4, (32, 32), "unit of fov"),
+        (None, fcg.Grid((32, 32), carrier=0.1), "no carrier"),
+    ],
+)
+def test_a_wrong_argument_is_named(beam, space, message):
+    with pytest.raises(ValueError, match=message):
+        fcg.plan(UV * 32, space, fcg.radio.Sky(beam=beam))
+
+
 def test_the_restored_image_is_the_sky_seen_through_the_beam():
     SKY["observe"]("a.npz", UV, SOURCES, 0.005)
     restored = image("a.npz --beam 4arcsec", GRID)
@@ -61,9 +132,6 @@ def test_the_restored_image_is_the_sky_seen_through_the_beam():
     again, flux = SKY["restore"]("a.npz", shape=32, fov="32arcsec", beam="4arcsec")
     assert flux == pytest.approx(1.52, rel=0.005)
     assert_allclose(again, restored, atol=1e-6)
-
-    assert run("plan a.npz --beam 4arcsec -o a.plan", GRID) == 0
-    assert_allclose(image("a.npz --plan a.plan"), restored, atol=1e-6)
 
     assert run("reconstruct a.npz --beam 4arcsec -o a.png", GRID) == 0
     assert picture()[::-1, ::-1].T[26, 25] > 100  # a fiftieth of the peak
@@ -96,6 +164,8 @@ def test_the_w_term_is_sized():
 @pytest.mark.parametrize(
     ("words", "message"),
     [
+        ("--method dirty --model m.npy", "for a restored image"),
+        ("--residual a.npy", "a file each"),
         ("--beam wide", "--beam must be"),
         ("--beam 1x2arcsec", "--beam must be"),
         ("--beam 4deg", "check its unit"),

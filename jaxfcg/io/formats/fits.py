@@ -1,5 +1,6 @@
 """FITS images, through Astropy, with world coordinates. Axis 0 of the image is FITS axis 1."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 
@@ -7,7 +8,12 @@ import numpy as np
 
 from jaxfcg.io import units
 from jaxfcg.io.guards import plain, require
-from jaxfcg.io.records import Image
+from jaxfcg.io.records import Image, Sky
+
+
+@dataclass(frozen=True)
+class Components(Sky):
+    """The pointing of an image whose values are per pixel, as a model's are."""
 
 
 def check(ndim: int) -> ModuleType:
@@ -47,7 +53,9 @@ def write(path: Path, image: Image) -> None:
         since = np.datetime64(sky.date) - np.datetime64("1858-11-17")
         hdu.header["MJD-OBS"] = since / np.timedelta64(1, "D")
     assumed = "" if sky and sky.janskys else "if the visibilities are in janskys"
-    if sky and sky.beam and radians:
+    if isinstance(sky, Components):
+        hdu.header["BUNIT"] = "Jy/pixel", assumed
+    elif sky and sky.beam and radians:
         hdu.header["BUNIT"] = "Jy/beam", assumed
         hdu.header["BMAJ"], hdu.header["BMIN"] = np.degrees(radians * np.array(sky.beam[:2]))
         hdu.header["BPA"] = sky.beam.angle

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from jaxfcg.core import checks
 from jaxfcg.io import units
 from jaxfcg.io.guards import FileError, plain
 from jaxfcg.io.interpret.values import lengths
-from jaxfcg.io.records import Options, Samples
+from jaxfcg.io.records import Options, Samples, Sky
 from jaxfcg.radio.beam import Beam
 from jaxfcg.radio.weighting import weighted
 from jaxfcg.weights.taylor import taper
@@ -59,7 +60,17 @@ def shaped(samples: Samples, options: Options) -> Samples:
     return replace(samples, data=data, weights=given, sky=sky, notes=tuple(notes))
 
 
+def beam_as_read(freqs: Any, weights: Any, space: Any, reading: dict[str, Any]) -> Beam | None:
+    """The beam that `shaped` gives these samples, by a saved plan's record of its options."""
+    data = np.zeros(freqs.shape[:-1])
+    samples = Samples(freqs, data, space, weights, unit=reading.get("unit"), sky=Sky())
+    sky = shaped(samples, Options(beam=reading["beam"], taper=reading.get("taper"))).sky
+    return sky.beam if sky else None
+
+
 def _beam(options: Options, samples: Samples) -> Beam:
+    if isinstance(options.beam, Beam):
+        return options.beam
     size, _, angle = options.beam.partition("@") if isinstance(options.beam, str) else ("", "", "")
     fault = FileError(
         "--beam must be auto, a width such as 1.5mas, or two and an angle in degrees, as in "
