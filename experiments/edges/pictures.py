@@ -5,6 +5,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
+import shapes
 from cases import example2, noisy, pattern
 from matplotlib.figure import Figure
 from PIL import Image
@@ -30,6 +31,31 @@ def function(n: int) -> Figure:
     linear = fcg.evaluate(plan, fcg.coefficients(plan, data), x).real
     top.plot(x, linear, color="C1", linewidth=0.7, zorder=1, label="Frame")
     top.legend(frameon=False, fontsize="small", loc="lower left")
+    return figure
+
+
+def curves() -> Figure:
+    box = fcg.Box((16, 16), bounds=(-0.5, 0.5), size=300)
+    freqs = shapes.jittered()
+    data = shapes.noisy(shapes.samples(shapes.SEEN["nested"], freqs), 40)
+    plan = fcg.plan(freqs, box, fcg.Gridding())
+    linear = fcg.reconstruct(plan, data).real
+    sharp = fcg.edges.reconstruct(freqs, data, box.points, space=box).real
+    figure = Figure(figsize=(10.5, 3.6), layout="constrained")
+    left, middle, right = figure.subplots(1, 3)
+    for axes, values in ((left, linear), (middle, sharp)):
+        axes.imshow(values.T, "gray", vmin=-0.15, vmax=1.5, extent=(-0.5, 0.5) * 2, origin="lower")
+        axes.set(xticks=[], yticks=[])
+    for curve in fcg.edges.locate(freqs, data, space=box).curves:
+        left.plot(*curve(np.linspace(0, 1, 400)).T, color="C3", linewidth=1)
+    middle.axhline(0.05, color="C0", linewidth=0.6)
+    x = box.points[:, 165, 0]
+    right.plot(x, linear[:, 165], color="C1", linewidth=1, label="Gridding")
+    right.plot(x, sharp[:, 165], label="edges.reconstruct")
+    right.legend(frameon=False, fontsize="small", loc="upper left")
+    left.set_title("Gridding, and the curves found")
+    middle.set_title("edges.reconstruct")
+    right.set_title("Along the blue line")
     return figure
 
 
@@ -60,4 +86,5 @@ if __name__ == "__main__":
     options.out.mkdir(parents=True, exist_ok=True)
     save(function(32 if options.quick else 128), options.out / "edges-function.png")
     if not options.quick:
+        curves().savefig(options.out / "edges-curves.png", dpi=80)  # a palette would band it
         save(maps(options.data), options.out / "edges-maps.png")

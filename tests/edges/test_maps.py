@@ -146,6 +146,10 @@ def test_the_command_maps_an_image_and_joins_its_coils(folder, capsys):
     assert main([*words, "-o", "map.npy"]) == 0
     radii = np.linalg.norm(fcg.Grid((32, 32)).points, axis=-1)
     assert_allclose(np.load("map.npy"), ridge(radii), atol=2e-3)
+    assert main([*words[:4], "--map", "-o", "map.png"]) == 0
+    assert Image.open("map.png").convert("L").size == (32, 32)
+    assert main([*words[:4], "--combine", "none", "-o", "curves.csv"]) == 1
+    assert "choose one with --item" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
