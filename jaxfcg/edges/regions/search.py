@@ -36,6 +36,11 @@ def search(samples: Samples, parts: list[Part]) -> Fit:
         slight = min(count / 8, 3 * (fit.fixed.sum() - before.fixed.sum()))
         if before.cost - fit.cost < slight and fit.colour > count / 4:
             break
+    # Two regions that share a side can fit exactly where one would do.
+    box, *others = fit.parts
+    if fit.exact and (merged := redrawing.merged(others, samples.transform.band)) != others:
+        trial = refine(fit.with_parts([box, *merged]), steps=25, enough=count / 10)
+        fit = trial if trial.exact else fit
     return refine(fit, steps=10)
 
 
