@@ -1,10 +1,11 @@
 """Recover functions and images from non-uniform Fourier samples, differentiably."""
 
-from importlib import metadata
-
 from jaxfcg.core.importing import uncollected
+from jaxfcg.core.interrupts import abrupt
 
-with uncollected():
+with abrupt(), uncollected():
+    from importlib import metadata
+
     from jaxfcg import (
         edges,
         interop,

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Bool, Complex, Float, Int
 
-from jaxfcg.core import checks
+from jaxfcg.core import checks, dialect
 from jaxfcg.methods import Solver
 from jaxfcg.spaces import Problem, Series
 from jaxfcg.weights.trust import tempered
@@ -22,7 +22,7 @@ _MANY = 2_000_000  # samples, above which only `_MUCH` is worth the seconds of a
 _ABSENT = 1e-3  # a sample this much less trusted than others covers nothing
 
 _CENTRE = 2.5  # cycles: the width of the part of k-space that maps are first found from
-CALIBRATES = 0.55  # the share of it that the samples must cover
+_CALIBRATES = 0.55  # the share of it that the samples must cover
 _CALIBRATES_AT_ECHO = 0.8  # of the share that they cover at the centre
 
 
@@ -95,10 +95,14 @@ def check(
     energies = np.einsum("ij,j->i", squares, trust.astype(squares.dtype))
     unexplained = float(energies @ residuals.astype(float) ** 2 / energies.sum())
     if unexplained > _MISFIT:
+        geometry = dialect.either(
+            "the frequencies' units, the field of view, the carrier and the sign",
+            "--units, --fov (or --bounds), --carrier and --sign",
+        )
         checks.warn(
             f"the result explains little of the data (relative residual {unexplained**0.5:.2f}); "
-            "check the frequencies' units, the field of view, the carrier and the sign. "
-            "If these hold, the data are mostly noise, or the method does not suit the pattern",
+            f"check {geometry}. If those are right, the data are mostly noise, or the method does "
+            "not suit the pattern",
             checks.PoorFitWarning,
         )
         return
@@ -115,41 +119,53 @@ def check(
     if enough and missing > limit**2:  # their neighbours may fill them in
         missing = _unfilled(problem, solver, coverage, expected, noise)
     if missing > limit**2:
+        geometry = dialect.either("the field of view and the carrier", "--fov and --carrier")
+        remedy = f"try {dialect.either('Regularised()', '--method regularised')}"
+        if data[1:].size:
+            remedy = (
+                f"if they come from coils, use {dialect.either('model=Coils()', '--combine sense')}"
+            )
+        if problem.space.ndim > 1 and not problem.space.periodic:
+            remedy = "take fewer modes"
         checks.warn(
             f"the samples leave much of the result undetermined: {share:.1%} of the modes within "
             f"their reach have none, which may cost an error of {missing**0.5:.0%} or more. Check "
-            "the field of view and the carrier; if they are right, the data are undersampled: "
-            + (
-                "if they come from coils, use model=Coils()"
-                if data[1:].size
-                else "try Regularised()"
-            )
+            f"{geometry}; if they are right, the data are undersampled: {remedy}"
         )
 
 
 def check_centre(problem: Problem, weights: Float[Array, " M"]) -> None:
     """Warn if the samples about frequency 0 are too sparse to estimate coils' maps from."""
-    if (covered := covered_about(problem, weights, 0)) < CALIBRATES:
+    if (covered := _covered_about(problem, weights, 0)) < _CALIBRATES:
         checks.warn(
             f"the samples cover only {covered:.0%} of the centre of k-space, too sparse to "
-            "estimate the coils' maps from, so the image may be aliased; give maps, as in "
-            "Coils(maps), such as those of a reference scan, or sample the centre fully"
+            f"estimate the coils' maps from, so the image may be aliased; {_give_maps()}, "
+            "such as those of a reference scan, or sample the centre fully"
         )
 
 
 def check_echo(problem: Problem, weights: Array, y: Complex[np.ndarray, "items coils M"]) -> None:
     """Likewise about the echo, the strongest sample, where that is not at frequency 0."""
-    echo = np.asarray(problem.freqs)[np.abs(y).max(axis=0).sum(axis=0).argmax()]
-    covered = covered_about(problem, weights, echo)
-    if y.shape[1] > 1 and covered < _CALIBRATES_AT_ECHO * covered_about(problem, weights, 0):
+    freqs = np.asarray(problem.freqs)
+    sizes = np.abs(y).max(axis=0).sum(axis=0)
+    central = sizes.max(where=np.linalg.norm(freqs, axis=1) < _CENTRE, initial=0)
+    if y.shape[1] == 1 or not 0 < 2 * central < sizes.max():
+        return
+    echo = freqs[sizes.argmax()]
+    covered = _covered_about(problem, weights, echo)
+    if covered < _CALIBRATES_AT_ECHO * _covered_about(problem, weights, 0):
         checks.warn(
             f"the echo lies {np.linalg.norm(echo):.0f} cycles from the centre of k-space, where "
             f"the samples cover only {covered:.0%}, too little to estimate the coils' maps from, "
-            "so the image may be aliased; give maps, as in Coils(maps), or sample about the echo"
+            f"so the image may be aliased; {_give_maps()}, or sample about the echo"
         )
 
 
-def covered_about(problem: Problem, weights: Float[Array, " M"], centre: Any) -> float:
+def _give_maps() -> str:
+    return f"give maps, {dialect.either('as in Coils(maps)', 'by --maps FILE')}"
+
+
+def _covered_about(problem: Problem, weights: Float[Array, " M"], centre: Any) -> float:
     """The share of k-space about this point that samples of these density weights cover."""
 
     def bell(k: np.ndarray) -> np.ndarray:

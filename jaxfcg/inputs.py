@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxfcg.core import checks
+from jaxfcg.core import checks, dialect
 from jaxfcg.nufft.kernel import resolve_tolerance
 from jaxfcg.spaces import Problem, Space, Units
 from jaxfcg.spaces.problem import unit_frequencies
@@ -93,7 +93,7 @@ def _check_range(name: str, items: np.ndarray, dtype: np.dtype, ready: bool) -> 
         items = items[~np.any(np.abs(items[:, :: items.shape[1] // 64 + 1]) >= least, axis=1)]
     largest = np.max(np.abs(items), axis=1, initial=0, where=np.isfinite(items)).astype(float)
     for size in largest[(largest > float(limits.max)) | ((largest > 0) & (largest < least))]:
-        remedy = f", or {checks.ENABLE_X64}" if dtype == np.float32 else ""
+        remedy = f", or {dialect.double_precision()}" if dtype == np.float32 else ""
         raise ValueError(
             f"{name} reaches {size:.3g} in an item, "
             f"which the plan's precision ({dtype}) cannot hold; scale it{remedy}"
@@ -108,7 +108,7 @@ def _precision(dtype: Any) -> np.dtype:
     if real is None or real not in (np.float32, np.float64):
         raise ValueError(f"dtype must be float32 or float64, got {dtype!r}")
     if jax.dtypes.canonicalize_dtype(real) != real:
-        raise ValueError(f"dtype={real} is out of reach; {checks.ENABLE_X64}")
+        raise ValueError(f"dtype={real} is out of reach; {dialect.double_precision()}")
     return real
 
 
@@ -149,7 +149,7 @@ def _check_window(window: Window, space: Space, dtype: np.dtype) -> None:
         )
     ratio = math.prod(float(row.max()) / float(row.min()) for row in values)
     if ratio * np.finfo(dtype).eps > 0.01:
-        remedy = f", or {checks.ENABLE_X64}" if dtype == np.float32 else ""
+        remedy = f", or {dialect.double_precision()}" if dtype == np.float32 else ""
         raise ValueError(
             f"window falls by a factor of {ratio:.3g}, so dividing by it would leave only rounding "
             f"error in {dtype}; make it flatter{remedy}"

@@ -32,6 +32,8 @@ _SLIGHT = 0.01  # cycles or radians, which do no harm
 _NOISE = 1e-5, 30.0  # bounds on its variance, over the signal's
 _NOISY = 0.3  # the noise above which the readouts do not agree
 _CLEAR = 0.1  # the gain in log likelihood, for each sample, from which delays are believed
+_CALLS = 25  # of the loss, in a descent
+_SETTLED = 1e-4  # a relative gain that ends one sooner
 _UNIT = 0.1  # of the optimiser's delays and phases, which makes them as stiff as the rest
 
 
@@ -130,8 +132,8 @@ class Centre(NamedTuple):
         return cls(chosen, axes, freqs[part], velocities[part], pixels, scale)
 
     @one_thread()
-    def fit(self, y: Complex[np.ndarray, "channels n"], tolerance: float = 1e-4) -> Found:
-        """The most likely numbers. The tolerance is on the loss."""
+    def fit(self, y: Complex[np.ndarray, "channels n"], exactly: bool = False) -> Found:
+        """The most likely numbers. A derivative needs them `exactly` at the minimum."""
         if not y.any():
             raise ValueError(
                 "the data are zero near the centre, so they show no delays; check them"
@@ -139,14 +141,10 @@ class Centre(NamedTuple):
         y = channels.principal(y, _CHANNELS)
         count = self._count
 
-        def descend(x: np.ndarray, held: int = 0) -> tuple[float, np.ndarray]:
+        def descend(x: np.ndarray, held: int = 0, calls: int = _CALLS) -> tuple[float, np.ndarray]:
             bounds: list = [(0, 0)] * held + [(None, None)] * (len(x) - held)
             bounds[count] = np.log(_NOISE)
-            options = {
-                "maxfun": round(min(2.5 * tolerance**-0.25, 250)),
-                "ftol": tolerance,
-                "gtol": 0,
-            }
+            options = {"maxfun": calls, "ftol": 0 if calls > _CALLS else _SETTLED, "gtol": 1e-8}
             end = scipy.optimize.minimize(
                 lambda x: self.loss(x, y)[:2],
                 x,
@@ -179,6 +177,8 @@ class Centre(NamedTuple):
             if np.any(again[:count] != x[:count]):
                 ends.append(descend(again))
         value, x = min(ends, key=lambda end: end[0])
+        if starts or exactly:
+            value, x = descend(x, calls=10 * _CALLS if exactly else _CALLS)
         clear = without - value > _CLEAR and _UNIT * np.abs(x[:count]).max() > _SLIGHT
         matrix, phases = self._delays(x)
         best: Any = self._embedded(matrix), np.eye(len(self.scale))[:, self.axes] @ phases

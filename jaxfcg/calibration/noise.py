@@ -74,10 +74,13 @@ def from_image(image: Array, ndim: int, covered: Float[Array, ""]) -> Float[Arra
 
     The image has the data's norm, and the samples cover this share of its modes. A prior gathers
     the noise into about that share of the coefficients, so the median is taken among the largest.
+    The coefficients are the pixels or their differences, whichever are the sparser.
     """
+    detail = image
     for axis in range(-ndim, 0):
-        image = jnp.diff(image, axis=axis) * 0.5**0.5 if image.shape[axis] > 1 else image
-    return jnp.sqrt(jnp.quantile(squares(image), 1 - covered / 2) / np.log(2).item())
+        detail = jnp.diff(detail, axis=axis) * 0.5**0.5 if image.shape[axis] > 1 else detail
+    medians = [jnp.quantile(squares(each), 1 - covered / 2) for each in (image, detail)]
+    return jnp.sqrt(jnp.minimum(*medians) / np.log(2).item())
 
 
 def _outer(problem: Problem) -> Bool[Array, " M"]:

@@ -9,6 +9,7 @@ import sys
 from collections.abc import Sequence
 
 from jaxfcg.cli import application
+from jaxfcg.core import interrupts
 
 COMMANDS = ("demo", "reconstruct", "compare", "spectrum", "edges", "tune", "study", "plan", "info")
 """Each subcommand runs the `command` function of the module of its name."""
@@ -18,6 +19,7 @@ def main(args: Sequence[str] | None = None) -> int:
     """Run the command line on `args`, or on the process's own, and return the exit status."""
     if args is not None:
         return application.run(COMMANDS, list(args))
+    interrupts.watch()
     gc.freeze()  # collecting among all that was imported would take a tenth of a short run
     status = application.run(COMMANDS, sys.argv[1:])
     gc.freeze()  # and so would the collections at exit

@@ -5,7 +5,6 @@ import importlib
 import inspect
 import io
 import os
-import re
 import sys
 import typing
 import warnings
@@ -17,34 +16,10 @@ import typer
 
 import jaxfcg
 from jaxfcg.cli import cache
-from jaxfcg.core.checks import ENABLE_X64
+from jaxfcg.core import dialect, interrupts
 from jaxfcg.io.guards import plain
 
 _EXPECTED = (ValueError, TypeError, MemoryError, OSError, ImportError)
-_AS_OPTIONS: dict[str, Any] = {  # the library's remedies, in the words of the command line
-    re.escape(ENABLE_X64): "use --precision double",
-    r"Grid\(carrier=\(?([^()]*)\)?\)": lambda match: f"--carrier {match[1].replace(' ', '')}",
-    r"(cycles|radians) per pixel: if so, use fov=(\([^()]*\)|[\d.e+-]*\d)": (
-        r"\1 per pixel: if so, use --units \1/pixel"
-    ),
-    "the frequencies' units, the field of view, the carrier and the sign": (
-        "--units, --fov (or --bounds), --carrier and --sign"
-    ),
-    "Check the field of view and the carrier": "Check --fov and --carrier",
-    "beyond the band with sample_weights=0": "beyond the band with --crop",
-    r"\bfov=\(([^()]*)\)": lambda match: f"--fov {match[1].replace(', ', 'x')}",
-    r"\bfov=": "--fov ",
-    r'support="disc"': "--support disc",
-    "divide them by 2π": "add --units radians",
-    r"model=Coils\(\)": "--combine sense",
-    r"try Regularised\(\)": "try --method regularised",
-    r"as in Coils\(maps\)": "by --maps FILE",
-    "leave out the method": "leave out --method",
-    r"^keep(?= must)": "--keep-coils",
-    r"^(strength|noise)\b(?= must)": r"--\1",
-    r"^(ridge|steps|r|q|neighbours|tolerance|oversampling|trials)\b(?= must)": r"--\1",
-    r"\b(raise|lower) m\b": r"\1 --modes",
-}
 
 
 def run(commands: tuple[str, ...], args: list[str]) -> int:
@@ -69,6 +44,8 @@ def run(commands: tuple[str, ...], args: list[str]) -> int:
             with cache.kept():
                 status = app(args or ["--help"], prog_name="jaxfcg", standalone_mode=False)
         return status if isinstance(status, int) else 0
+    except KeyboardInterrupt:
+        return interrupts.STATUS
     except Exception as error:
         if os.environ.get("JAXFCG_TRACEBACK"):
             raise
@@ -87,21 +64,15 @@ def _explain(error: Exception, chosen: list[str]) -> str:
     if "RESOURCE_EXHAUSTED" in str(error) or "Unable to allocate" in str(error):
         return "out of memory; choose a smaller --shape, or split the data"
     if isinstance(error, _EXPECTED) and str(error):
-        return _as_options(str(error))
+        return str(error)
     return f"{type(error).__name__}: {error}; set JAXFCG_TRACEBACK=1 to see where this arose"
-
-
-def _as_options(message: str) -> str:
-    for pattern, replacement in _AS_OPTIONS.items():
-        message = re.sub(pattern, replacement, message)
-    return message
 
 
 def _show_once() -> Callable[..., None]:
     seen = set()
 
     def show(message: Warning | str, *where: Any, **more: Any) -> None:
-        if (text := plain(_as_options(str(message)))) not in seen:
+        if (text := plain(str(message))) not in seen:
             seen.add(text)
             print(f"warning: {text}", file=sys.stderr)
 
@@ -142,7 +113,8 @@ def _with_groups(command: Callable[..., Any]) -> Callable[..., Any]:
             name: group(**{f.name: values.pop(f.name) for f in dataclasses.fields(group)})
             for name, group in groups.items()
         }
-        return command(**values, **made)
+        with dialect.command_line(spread.__annotations__):
+            return command(**values, **made)
 
     keywords = [parameter.replace(kind=parameter.KEYWORD_ONLY) for parameter in parameters]
     typing.cast(Any, spread).__signature__ = inspect.Signature(keywords)

@@ -14,6 +14,7 @@ from jaxfcg.cli.options import Inputs, Out, Physics, Recipe, flag, say
 from jaxfcg.core import checks
 from jaxfcg.io import Samples, planned, reading, saved, writing
 from jaxfcg.io.formats.fits import Components
+from jaxfcg.io.formats.png import has_bright_spot
 from jaxfcg.io.interpret import responses
 from jaxfcg.methods import Regularised
 from jaxfcg.pipeline import beams
@@ -28,11 +29,11 @@ def command(
         Path | None, typer.Option(metavar="FILE", help="Use what `jaxfcg plan` saved.")
     ] = None,
     stretch: Annotated[
-        Literal["linear", "asinh", "db"] | None,
+        Literal["linear", "clipped", "asinh", "db"] | None,
         flag(
-            "linear|asinh|db",
+            "linear|clipped|asinh|db",
             "A PNG's grey scale. Default: db for a phase history, asinh for a dirty or "
-            "regularised sky, else linear.",
+            "regularised sky, clipped beside a bright spot, else linear.",
         ),
     ] = None,
     model: Annotated[
@@ -117,7 +118,7 @@ def _check_parts(
 def _dark(values: np.ndarray) -> bool:
     """Whether hardly any pixel reaches a tenth of the brightest."""
     sizes = np.abs(values)
-    return bool(0 < np.mean(sizes > 0.1 * sizes.max()) < 0.05)
+    return bool(0 < np.mean(sizes > 0.1 * sizes.max()) < 0.05) and not has_bright_spot(values)
 
 
 def _open(path: Path, inputs: Inputs, recipe: Recipe) -> tuple[Samples, dict[str, Any]]:

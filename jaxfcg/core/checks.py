@@ -13,7 +13,7 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
-ENABLE_X64 = 'call jax.config.update("jax_enable_x64", True) first and pass float64 inputs'
+from jaxfcg.core import dialect
 
 
 class SamplingWarning(UserWarning):
@@ -123,6 +123,7 @@ def per_sample(name: str, array: Any, shape: tuple[int, ...]) -> Any:
 
 def count(name: str, value: Any, least: int = 1) -> int:
     """Return `value` as a Python integer of at least `least`."""
+    name = dialect.argument(name)
     if is_traced(value):
         raise TypeError(f"{name} sets array sizes, so it must be a Python integer, not traced")
     try:
@@ -136,6 +137,7 @@ def count(name: str, value: Any, least: int = 1) -> int:
 
 def scalar(name: str, value: Any, *, least: float | None = None, above: float | None = None) -> Any:
     """Return one finite real number within the given bound, as a float unless it is an array."""
+    name = dialect.argument(name)
     array = numbers(name, value, real=True)
     if array.shape != ():
         raise ValueError(f"{name} must be one number, got shape {array.shape}; use vmap for many")

@@ -31,10 +31,13 @@ def stretch_for(path: PathLike, like: Samples, stretch: str | None) -> str:
     if stretch is None:
         return "db" if like.distance else "asinh" if like.sky and like.sky.beam else "linear"
     checks.choice("stretch", stretch, png.STRETCHES)
-    picture = Path(path).suffix.lower() in (".png", ".gif") and like.space.ndim > 1
-    if stretch != "linear" and not picture:
+    if stretch != "linear" and not _is_picture(path, like):
         raise ValueError("--stretch is for a .png or .gif of an image; other files keep the values")
     return stretch
+
+
+def _is_picture(path: PathLike, like: Samples) -> bool:
+    return Path(path).suffix.lower() in (".png", ".gif") and like.space.ndim > 1
 
 
 def write(
@@ -50,8 +53,9 @@ def write(
         like: The space that `values` are on, or the `Samples` that they came from. The latter
             adds the unit of length, the names of the batch axes, a telescope's pointing and a
             patient's pose, and its files are never written over.
-        stretch: From values to a PNG's grey levels: "linear", "asinh" or "db". Left out, it is
-            decibels for a phase history, asinh for a sky with a beam, and otherwise linear.
+        stretch: From values to a PNG's grey levels: "linear", "clipped" at the 99.5th
+            percentile, "asinh" or "db". Left out, it is decibels for a phase history, asinh for a
+            sky with a beam, clipped where a bright spot would hide the rest, and otherwise linear.
     """
     if not isinstance(like, Samples | Grid | Interval):
         raise TypeError(f"like must be a Grid, an Interval or what read returned, got {like!r}")
@@ -70,7 +74,15 @@ def write(
     found = check_output(path, space.ndim, like.files)
     array = array.real if like.real and found.real else array
     image = Image(array, space, axes, like.unit, like.thickness, like.sky, like.pose)
-    stretch = stretch_for(path, like, stretch)
+    given = stretch
+    stretch = stretch_for(path, like, given)
+    if (
+        given is None
+        and stretch == "linear"
+        and _is_picture(path, like)
+        and png.has_bright_spot(array)
+    ):
+        stretch = "clipped"
     image = replace(image, stretch=stretch, ground=like.distance is not None)
     assert found.write is not None
     with ExitStack() as stack:

@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Complex, Float, Inexact
 
-from jaxfcg.core import checks, linalg
+from jaxfcg.core import checks, dialect, linalg
 from jaxfcg.core.pytree import static
 from jaxfcg.core.runtime import separable, times
 from jaxfcg.models.base import Model, Transform
@@ -60,7 +60,7 @@ class Coils(Model):
         if self.covariance is not None:
             self.normalise(covariance=_check_covariance(self.covariance))
         if self.keep is not None:
-            self.normalise(keep=checks.count("keep", self.keep))
+            self.normalise(keep=checks.count(dialect.argument("keep", "keep_coils"), self.keep))
         if self.margin is not None:
             self.normalise(
                 margin=tuple(checks.count("margin", n, 0) for n in np.ravel(self.margin))

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxfcg.core import checks
+from jaxfcg.core import checks, dialect
 
 _WIDEST = 16
 
@@ -90,7 +90,7 @@ def resolve_tolerance(tolerance: float | None, dtype: np.dtype) -> float:
     if single and tolerance < 1e-6:
         raise ValueError(
             f"tolerance={tolerance:g} is out of reach in single precision; "
-            f"ask for 1e-6 or more, or {checks.ENABLE_X64}"
+            f"ask for 1e-6 or more, or {dialect.double_precision()}"
         )
     return tolerance
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxfcg import planning
 from jaxfcg.assessment import undersampled
-from jaxfcg.core import checks
+from jaxfcg.core import checks, dialect
 from jaxfcg.io import planned, reading, saved
 from jaxfcg.io.interpret import series
 from jaxfcg.io.records import Samples
@@ -170,7 +170,9 @@ def _solved(
         images.append(middle(image, frame.space.shape))
         results.append(summary.numbers(result))
     if not all(np.isfinite(image).all() for image in images):
-        raise ValueError(f"the result overflowed; rescale the data, or {checks.ENABLE_X64}")
+        raise ValueError(
+            f"the result overflowed; rescale the data, or {dialect.double_precision()}"
+        )
     return np.stack(images), plan, results
 
 

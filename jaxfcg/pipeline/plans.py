@@ -111,7 +111,7 @@ def as_series(samples: Samples) -> Samples:
 
 def in_shots(samples: Samples, spokes: int) -> Samples:
     """The samples with shots of so many readouts as the first of their own axes."""
-    if recipe.is_binned(samples):
+    if samples.series or recipe.is_binned(samples):
         raise ValueError("--motion makes one still image; leave it out, or --spokes-per-frame")
     return series.folded(readouts.binned(samples, spokes, "--motion", []))
 

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jaxfcg import diagnosis, inputs
-from jaxfcg.core import checks, compiled, loops, memory
+from jaxfcg.core import checks, compiled, dialect, loops, memory
 from jaxfcg.core.pytree import Pytree
 from jaxfcg.fourier import operator_for
 from jaxfcg.methods import Compensation, Frame, Method, Regularised, Solver
@@ -264,7 +264,7 @@ def _checked_method(method: Any, models: tuple[Model, ...]) -> Method:
             why = "estimates maps, whitens and compresses" if each.adapts else "or Frame does"
             raise ValueError(
                 f"{type(method).__name__} cannot solve with this {type(each).__name__}; "
-                f"Regularised {why}, so leave out the method"
+                f"Regularised {why}, so leave out {dialect.either('the method', '--method')}"
             )
     return method
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Complex, Float
 
 from jaxfcg.core import checks
@@ -99,7 +100,7 @@ class Denoiser(Prior):
 
     Attributes:
         function: `function(params, image, sigma)`, for a complex image in the result's units.
-        params: Any pytree. Gradients reach it.
+        params: Any pytree of arrays. Gradients reach it.
     """
 
     function: Callable[[Any, Array, Array], Array]
@@ -108,6 +109,13 @@ class Denoiser(Prior):
     def __post_init__(self) -> None:
         if not callable(self.function):
             raise TypeError(f"function must take (params, image, sigma), got {self.function!r}")
+        for leaf in jax.tree.leaves(self.params):
+            if not isinstance(leaf, jax.Array | np.ndarray | np.generic | int | float | complex):
+                raise TypeError(
+                    f"params must hold arrays only, and hold {leaf!r}; split an Equinox network "
+                    "with params, rest = eqx.partition(network, eqx.is_array), and call "
+                    "eqx.combine(params, rest) inside the function"
+                )
 
     def prox(self, image: Array, sigma: Array) -> Array:
         return self.function(self.params, image, sigma)

@@ -19,7 +19,7 @@ _SIDE = 0.2  # the weight of each neighbour along an axis in a coefficient's loc
 
 
 class Wavelet(Prior):
-    """Wavelet coefficients are small except in clusters. The default, and the best for anatomy.
+    """Wavelet coefficients are small except in clusters. The default in 1D and 3D.
 
     On two levels, or up to eight in 1D, each coefficient is multiplied by max(0, 1 − v/e), where v
     is the variance of its error and e the energy around it. So faint detail goes, and edges keep

@@ -13,9 +13,9 @@ _IN_TIME, _IN_SPACE = 0.4, 0.8  # the error's variance in the first filter; its 
 
 
 class Temporal(Prior):
-    """The pixels of a series follow few courses in time. The default under `Dynamic`.
+    """The pixels of a series lie near a small temporal subspace. The default under `Dynamic`.
 
-    A Wiener filter keeps the courses that the series' own covariance in time shows, so periodic
+    A Wiener filter keeps the subspace that the series' own covariance in time shows, so periodic
     and sudden changes stay. Then `Wavelet` shrinks the image that goes with each cosine in time.
     The result is cut off at the highest frequency sampled.
     """
@@ -38,11 +38,11 @@ class Temporal(Prior):
         return False
 
 
-def _wiener(courses: Complex[Array, "frames pixels"]) -> Complex[Array, "frames frames"]:
+def _wiener(series: Complex[Array, "frames pixels"]) -> Complex[Array, "frames frames"]:
     """C(C + v)⁻¹. Principal components would do as well, but have no derivative where they tie."""
-    covariance = jnp.matmul(courses, courses.conj().T, precision="highest") / courses.shape[1]
-    eye = jnp.eye(len(courses), dtype=courses.dtype)
-    variance = _IN_TIME + 100 * jnp.finfo(courses.dtype).eps * jnp.trace(covariance).real
+    covariance = jnp.matmul(series, series.conj().T, precision="highest") / series.shape[1]
+    eye = jnp.eye(len(series), dtype=series.dtype)
+    variance = _IN_TIME + 100 * jnp.finfo(series.dtype).eps * jnp.trace(covariance).real
     matrix = eye + times(covariance, 1 / variance)
     fixed = linalg.inverse_positive(matrix)
     # A Newton step from the inverse has its derivative.

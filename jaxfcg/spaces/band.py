@@ -6,14 +6,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxfcg.core import checks
+from jaxfcg.core import checks, dialect
 from jaxfcg.core.runtime import warn_if
 from jaxfcg.spaces.base import Space
 
 _FAR = 1.5  # times the band's half-width: leaves room for the corners of a rotated square
 _SLIVER = 1 / 8
 _PLAUSIBLE = 50  # a larger factor on the band is a slip of units, not of the number of pixels
-_LEAVE_OUT = "leave out what lies beyond the band with sample_weights=0"
 _STRAY = 4  # times the reach of all but a few samples
 
 
@@ -44,7 +43,7 @@ def check(space: Space, freqs: Array, live: Array | None) -> None:
         given = np.asarray(freqs) / space.fov + space.carrier
         raise ValueError(
             f"{name_strays(wild, given)} outside the band of a {_by(space.shape)} grid, which "
-            f"holds the other {len(u) - len(wild):,}; mend that, or {_LEAVE_OUT}"
+            f"holds the other {len(u) - len(wild):,}; mend that, or {_leave_out()}"
         )
     ranges = ", ".join(f"{a:.4g} to {b:.4g}" for a, b in zip(low, high, strict=True))
     origin = " from the carrier" if any(space.carrier) else ""
@@ -88,7 +87,8 @@ def _suggest(space: Space, low: np.ndarray, high: np.ndarray) -> str:
     reach = np.maximum(np.maximum(-low, high), 1e-300)
     if not (low.any() or high.any()):
         return "they are all zero: check that the right array was given"
-    carrier = f"Grid(carrier={_numbers((low + high) / 2 / fov + space.carrier)})"
+    middle = (low + high) / 2 / fov + space.carrier
+    carrier = dialect.either(f"Grid(carrier={_numbers(middle)})", f"--carrier {_word(middle, ',')}")
     if np.any((low > 0.2 * (high - low)) | (high < -0.2 * (high - low))):
         return f"they lie to one side of the band's middle: if that is a carrier, use {carrier}"
     lopsided = np.abs(low + high) > 0.5 * (high - low)
@@ -102,18 +102,31 @@ def _rescale(space: Space, reach: np.ndarray) -> str:
     shape, fov = np.array(space.shape), np.array(space.fov)
     largest = np.max(reach / fov)
     if 0.4 <= largest <= 0.55:
-        return f"they look like cycles per pixel: if so, use fov={_numbers(shape)}"
+        remedy = dialect.either(f"fov={_numbers(shape)}", "--units cycles/pixel")
+        return f"they look like cycles per pixel: if so, use {remedy}"
     if 0.8 * np.pi <= largest <= 1.1 * np.pi:
-        return f"they look like radians per pixel: if so, use fov={_numbers(shape / (2 * np.pi))}"
+        remedy = dialect.either(f"fov={_numbers(shape / (2 * np.pi))}", "--units radians/pixel")
+        return f"they look like radians per pixel: if so, use {remedy}"
     fill = np.max(reach / (shape / 2))
     if 0.8 <= fill / (2 * np.pi) <= 1.1:
-        return "they look like radians, not cycles: if so, divide them by 2π"
-    fitting = _numbers(fov / fill)
-    remedy = f"freqs are in cycles per unit of fov: check their units, or use fov={fitting}"
+        remedy = dialect.either("divide them by 2π", "add --units radians")
+        return f"they look like radians, not cycles: if so, {remedy}"
+    fitting = dialect.either(f"fov={_numbers(fov / fill)}", f"--fov {_word(fov / fill, 'x')}")
+    remedy = f"freqs are in cycles per unit of fov: check their units, or use {fitting}"
     if not 1 / _PLAUSIBLE < fill < _PLAUSIBLE:
         return remedy
     remedy = f"{remedy}, or {_by(2 * np.ceil(reach).astype(int))} pixels"
-    return remedy if fill < 1 else f"{remedy}; for a preview, {_LEAVE_OUT}"
+    return remedy if fill < 1 else f"{remedy}; for a preview, {_leave_out()}"
+
+
+def _leave_out() -> str:
+    return (
+        f"leave out what lies beyond the band with {dialect.either('sample_weights=0', '--crop')}"
+    )
+
+
+def _word(values: np.ndarray, between: str) -> str:
+    return _numbers(values).strip("()").replace(", ", between)
 
 
 def _by(shape: Any) -> str:

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxfcg.core import checks, memory
+from jaxfcg.core import checks, dialect, memory
 from jaxfcg.core.pytree import static
 from jaxfcg.core.runtime import warn_if
 from jaxfcg.nufft.fft import fast_length
@@ -90,14 +90,15 @@ class Interval(Space):
             f"freqs{where} run from {u.min():.4g} to {u.max():.4g} cycles per interval, "
             f"and the modes from {-self.m} to {self.m}"
         )
+        m = dialect.argument("m", "modes")
         units = f"freqs are in cycles per unit of length, and the interval is {self.fov[0]:g} long"
         inside = np.count_nonzero(np.abs(u) <= self.m + 1)
         if inside == 0:
             raise ValueError(f"{found}, so no sample is in the band; {units}")
         if 8 * inside < min(len(u), 2 * self.m + 1):
-            return f"{found}, which holds only {inside} sample(s); raise m, or note: {units}"
+            return f"{found}, which holds only {inside} sample(s); raise {m}, or note: {units}"
         if len(u) >= 3 and 8 * (np.ptp(u) + 1) < 2 * self.m + 1:
-            return f"{found}: a sliver of the band; lower m, or note: {units}"
+            return f"{found}: a sliver of the band; lower {m}, or note: {units}"
         return None
 
     def lattice(self, freqs: Array) -> tuple[int, ...]:

@@ -51,7 +51,8 @@ def field(
     """Estimate a smooth field in Hz, for `models.OffResonance`, from the scan that it blurs.
 
     The readouts must start or end at the centre, as spirals do, and should cover the band. A field
-    too weak to tell from none is returned as zero. It runs on the host, and has no derivative.
+    too weak to tell from none is returned as zero, and so, with a warning, is one that does not
+    sharpen the image. It runs on the host, and has no derivative.
 
     Args:
         freqs: As for `plan`.
@@ -76,12 +77,6 @@ def field(
             "a field can be estimated only from readouts that start or end at the centre of "
             "k-space, as spirals do, with each sample's own time; give a measured field map"
         )
-    if undersampled(plan):
-        checks.warn(
-            "the scan is undersampled, so a field estimated from it may be wrong and still look "
-            "sharp, with its contrast inverted; compare with the uncorrected image, or give a "
-            "measured field map"
-        )
     t, y = t / span, np.asarray(planning.check_data(plan, data)).reshape(-1, len(t))
     y = np.where(live, y, 0)
     checks.finite("data", y, "remove those samples, or flag them with sample_weights=0")
@@ -92,7 +87,30 @@ def field(
         images, nodes, [_blur(n, _NEAR / r) for n, r in zip(shape, reach, strict=True)]
     )
     power = np.abs(np.asarray(images).sum(axis=0)) ** 2
-    return cycles / span if np.average(cycles**2, weights=power) > _LEAST**2 else none
+    weak = np.average(cycles**2, weights=power) <= _LEAST**2
+    blurs = bool(
+        not weak and _blurriness(images, nodes, cycles) >= _blurriness(images, nodes, none)
+    )
+    verdict = "the field found blurs the image's magnitude, so none is returned"
+    if undersampled(plan):
+        checks.warn(
+            "the scan is undersampled, so a field estimated from it may be wrong and still look "
+            "sharp, with its contrast inverted; compare with the uncorrected image, or give a "
+            f"measured field map{f'. Here {verdict}' * blurs}"
+        )
+    elif blurs:
+        checks.warn(
+            f"{verdict}; the object's own phase may change too quickly to tell a field by, so give "
+            "a measured field map"
+        )
+    return none if weak or blurs else cycles / span
+
+
+def _blurriness(images: Array, nodes: np.ndarray, cycles: np.ndarray) -> float:
+    """Of the magnitude, which the descent never saw: its gradient's 1-norm over its 2-norm."""
+    turned = np.asarray(images) * np.exp(2j * np.pi * np.multiply.outer(nodes, cycles))
+    slopes = np.linalg.norm(np.atleast_2d(np.gradient(np.abs(turned.sum(axis=0)))), axis=0)
+    return slopes.sum() / np.linalg.norm(slopes)
 
 
 def _segments(plan: planning.Plan, y: np.ndarray, t: np.ndarray, nodes: np.ndarray) -> Array:

@@ -15,6 +15,8 @@ from jaxfcg.calibration.delays import Centre
 from jaxfcg.core import checks
 from jaxfcg.core.pytree import Pytree
 
+_FIELD = 2 / 3  # the field of view to assume, times the step
+
 
 class Delays(Pytree):
     """What `delays` returns: a spoke that runs along the unit vector n lies `matrix @ n` further.
@@ -72,10 +74,10 @@ def delays(freqs: ArrayLike, data: ArrayLike, *, sample_weights: ArrayLike | Non
 
     directions = _directions(k.astype(float), live)
     velocities = np.repeat(directions, k.shape[1], axis=0)
-    # No field of view is wider than one over the readout's step.
+    # No object is wider than one over the readout's step, and most readouts are oversampled.
     step = np.median(np.linalg.norm(np.diff(k, axis=1), axis=-1).max(axis=1))
     flat = k.reshape(live.size, -1).astype(float)
-    centre = Centre.of(flat, velocities, live.ravel(), np.full(k.shape[-1], 1 / step))
+    centre = Centre.of(flat, velocities, live.ravel(), np.full(k.shape[-1], _FIELD / step))
     y = y.reshape(-1, live.size)[:, centre.chosen].astype(np.result_type(dtype, np.complex64))
     checks.finite("data", y, "remove those samples, or flag them with sample_weights=0")
     matrix = _traced(centre, y) if checks.is_traced(y) else _fit(centre, False, y)[0]
@@ -117,7 +119,7 @@ def _traced(centre: Centre, y: Array) -> Array:
 def _fit(centre: Centre, respond: bool, y: Any) -> tuple[Any, np.ndarray]:
     """The matrix, and if asked its gradient in y."""
     y = np.asarray(y)
-    found = centre.fit(y, 1e-11 if respond else 1e-4)
+    found = centre.fit(y, exactly=respond)
     found.warn_if_poor()
     response = centre.response(found.x, y.astype(complex)) if respond else np.zeros(0)
     return np.asarray(found.best.matrix, y.real.dtype), response.astype(y.dtype)

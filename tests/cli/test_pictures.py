@@ -40,3 +40,11 @@ def test_a_dark_picture_stays_linear_and_gets_a_hint(capsys):
     assert run("reconstruct point.npz -o a.npy --stretch db") == 1
     assert "--stretch is for a .png" in capsys.readouterr().err
     assert not Path("a.npy").exists()
+
+
+def test_a_bright_spot_does_not_hide_the_object():
+    values = np.pad(np.ones((24, 24)), 8)
+    values[20, 20] = 20
+    fcg.io.write("a.png", values, fcg.Grid((40, 40)))
+    fcg.io.write("b.png", values, fcg.Grid((40, 40)), "linear")
+    assert (picture()[10, 10], picture("b.png")[10, 10]) == (255, 13)

@@ -82,7 +82,7 @@ def test_what_smooth_maps_cannot_fit_does_not_upset_them():
 def test_whitening_and_compression_keep_the_scale(plan):
     mixing = np.diag([1, 1, 6, 1]) @ (np.eye(4) + 0.3j * np.eye(4, k=1))
     data = np.complex64(EXACT + 2 * np.tensordot(mixing, NOISE, 1))
-    plain = relative(abs(fcg.solve(plan, data).values), MAGNITUDE)
+    plain = relative(abs(jax.jit(fcg.reconstruct)(plan, data)), MAGNITUDE)  # with no survey
     model = models.Coils(covariance=1e-9 * mixing @ mixing.conj().T, keep=4)
     both = fcg.solve(fcg.plan(FREQS, SHAPE, model=model), np.stack([data, 2j * data]))
     assert relative(abs(both.values[0]), MAGNITUDE) < min(0.07, 0.8 * plain)

@@ -26,13 +26,17 @@ MODULES = [
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
-    """The pages' own assertions are the checks."""
+    """With JAX's defaults, as a reader has them. The pages' own assertions are the checks."""
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text("utf-8"), {"__name__": "__main__"}
-    with jax.numpy_rank_promotion("allow"):
-        for block in BLOCK.finditer(text):
-            source = "\n" * text.count("\n", 0, block.start(1)) + block[1]
-            exec(compile(source, str(page), "exec"), names)
+    jax.config.update("jax_enable_x64", False)
+    try:
+        with jax.numpy_rank_promotion("allow"):
+            for block in BLOCK.finditer(text):
+                source = "\n" * text.count("\n", 0, block.start(1)) + block[1]
+                exec(compile(source, str(page), "exec"), names)
+    finally:
+        jax.config.update("jax_enable_x64", True)
 
 
 @pytest.mark.parametrize("name", MODULES)

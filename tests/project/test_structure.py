@@ -71,7 +71,7 @@ def test_there_is_no_circle(group):
 
 
 def test_no_module_uses_anothers_private_names():
-    public_by_custom = {"_replace", "_asdict", "_fields", "_getframe"}
+    public_by_custom = {"_replace", "_asdict", "_fields", "_getframe", "_exit"}
     faults = []
     for module, tree in TREES.items():
         nodes = list(ast.walk(tree))

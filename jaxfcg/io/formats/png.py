@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxfcg.io.records import Image
 
-STRETCHES = ("linear", "asinh", "db")
+STRETCHES = ("linear", "clipped", "asinh", "db")
 
 _MOST_CURVES = 8
 _DECIBELS = 50  # from white to black
@@ -38,12 +38,20 @@ def sheet(levels: np.ndarray, image: Image) -> np.ndarray:
     return _mosaic(tiles, columns)
 
 
+def has_bright_spot(values: np.ndarray) -> bool:
+    """Whether a few pixels outshine an object that covers a tenth of the image or more."""
+    body, bright, peak = np.quantile(np.abs(values), [0.9, 0.995, 1])
+    return bool(values.size >= 1024 and 5 * body > bright and 0.03 * peak < bright < 0.4 * peak)
+
+
 def grey(values: np.ndarray, stretch: str) -> np.ndarray:
     """Real values as levels from 0 to 255."""
     values = values.astype(float)
     values = values / (np.abs(values).max() or 1)
     if stretch == "db":
         values = np.log10(np.maximum(np.abs(values) * 10 ** (_DECIBELS / 20), 1))
+    elif stretch == "clipped":
+        values = np.minimum(values, np.quantile(values, 0.995))
     elif stretch == "asinh":
         noise = 1.48 * np.median(np.abs(values - np.median(values)))
         values = np.arcsinh(np.maximum(values / max(3 * noise, _SOFTEST), -1))

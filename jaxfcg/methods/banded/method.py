@@ -9,7 +9,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array
 
-from jaxfcg.core import checks, memory
+from jaxfcg.core import checks, dialect, memory
 from jaxfcg.core.neighbours import around
 from jaxfcg.core.pytree import static
 from jaxfcg.core.runtime import anywhere, warn_if
@@ -122,7 +122,9 @@ class Banded(Method):
         joint.require_memory(problem, int(r), self.examples)
         matrix = joint.band(problem, r, self.smoothness, self.snr, self.examples)
         if not checks.all_finite(matrix.band):
-            remedy = checks.ENABLE_X64 if problem.freqs.dtype == jnp.float32 else "give an snr"
+            remedy = (
+                dialect.double_precision() if problem.freqs.dtype == jnp.float32 else "give an snr"
+            )
             raise ValueError(f"rounding error spoils the joint fit on these samples; {remedy}")
         return _Solver(operator, density_weights(problem), matrix)
 

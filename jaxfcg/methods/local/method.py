@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from jaxfcg.core import checks, memory
+from jaxfcg.core import checks, dialect, memory
 from jaxfcg.core.hasty import Hasty
 from jaxfcg.core.pytree import Pytree, static
 from jaxfcg.core.runtime import take, times, warn_if
@@ -126,7 +126,8 @@ def _places(fitted: np.ndarray, shape: tuple[int, ...]) -> Array:
 def _warn_if_sparse(misfit: Array, limit: float) -> None:
     message = (
         "the samples are too sparse for Local: a mode's neighbours leave {} of it unexplained; "
-        'use Frame, or more neighbours, a smaller field of view or support="disc"'
+        "use Frame, or more neighbours, a smaller field of view or "
+        + dialect.either('support="disc"', "--support disc")
     )
     if checks.is_traced(misfit):
         warn_if(misfit > limit, message.format(f"over {limit:.0%}"), checks.SamplingWarning)
