@@ -1,5 +1,8 @@
 """Figures for the measured images, by code that shares no arithmetic with the package."""
 
+import contextlib
+import io
+import warnings
 from pathlib import Path
 
 import finufft
@@ -138,3 +141,34 @@ def gotcha(image: np.ndarray, folder: Path) -> float:
             total += np.polyval(pulse[::-1], turn) * np.exp(1j * ranges * wavenumbers[0])
     ours = image[::8, ::8][near]
     return 1 - abs(np.vdot(ours, total)) / np.linalg.norm(ours) / np.linalg.norm(total)
+
+
+def _readouts(path: Path) -> np.ndarray:
+    """A Siemens file's data in the order of time, of shape (coils, readouts, samples)."""
+    import twixtools
+
+    with contextlib.redirect_stdout(io.StringIO()):
+        scan = twixtools.read_twix(str(path), parse_pmu=False, parse_geometry=False, verbose=False)
+    return np.stack([block.data for block in scan[-1]["mdb"]], 1)
+
+
+def gradient_echo(image: np.ndarray, folder: Path) -> float:
+    """Against the adjoint at PyPulseq's own frequencies."""
+    import pypulseq
+
+    sequence = pypulseq.Sequence()
+    with warnings.catch_warnings(action="ignore"):  # of the file's age
+        sequence.read(str(folder / "01_GRE.seq"))
+    points = 2 * np.pi * 0.001 * sequence.calculate_kspace()[0][:2]  # pixels of 1 mm
+    data = _readouts(folder / "01_GRE.dat").ravel().astype(complex)
+    return unlike(image, finufft.nufft2d1(*np.ascontiguousarray(points), data, image.shape))
+
+
+def echoes(image: np.ndarray, folder: Path) -> float:
+    return max(unlike(echo, image[0]) for echo in image[1:])
+
+
+def product(image: np.ndarray, folder: Path) -> float:
+    """Against the middle half of each coil's inverse FFT."""
+    coils = np.fft.fftshift(np.fft.ifft2(_readouts(folder / "product_gre.dat")), (1, 2))
+    return unlike(image, np.linalg.norm(coils, axis=0).T[80:240])

@@ -90,6 +90,24 @@ CASES = {
         references.gotcha,
         1,
     ),
+    **{
+        name: Case("siemens_pulseq", f"{stem}.dat {stem}.seq", what, figure, bound)
+        for name, stem, what, figure, bound in [
+            ("siemens-gre", "01_GRE", UNLIKE + "gridding", references.gradient_echo, 1e-6),
+            (
+                "siemens-echoes",
+                "03_GRE_3echoes_bipolar",
+                UNLIKE + "echo 1",
+                references.echoes,
+                0.03,
+            ),
+            ("siemens-epi", "05_EPI", "ghost", references.ghost, 0.04),
+            ("siemens-one-readout", "06_EPI_singleTraj", "ghost", references.ghost, 0.04),
+        ]
+    },
+    "siemens-product": Case(
+        "siemens_pulseq", "product_gre.dat", UNLIKE + "an FFT", references.product, 1e-6
+    ),
 }
 
 
