@@ -41,7 +41,7 @@ PARTS: dict[str, list[Entry]] = {
         ),
         Entry(methods.Local, "neighbours ridge tolerance"),
         Entry(methods.Regularised, "prior strength noise steps tolerance"),
-        Entry(radio.Sky, "prior strength noise steps tolerance", {"beam": None}),
+        Entry(radio.Sky, "prior strength noise steps tolerance", {"beam": None, "deep": False}),
         Entry(radio.Restored, "method beam"),
     ],
     "window": [

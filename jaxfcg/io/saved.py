@@ -159,7 +159,7 @@ def _with_its_default(arguments: dict[str, Any], reading: dict[str, Any]) -> Any
         return method.replace(prior=Temporal())
     angular = units.in_base(reading.get("unit"), "rad")
     if reading.get("real") and angular and arguments["space"].ndim == 2:
-        return Sky(**vars(method))
+        return Sky(**vars(method), deep=False)
     return method.replace(prior=Wavelet())
 
 

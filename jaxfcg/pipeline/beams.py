@@ -66,7 +66,8 @@ def solve(
         return result, model
     found = radio.images(plan, data)
     report(f"flux in the field: {_listed(found.flux)} Jy")
-    report(f"rms of the residual: {_listed(found.rms)} Jy/beam")
+    left = np.sqrt(np.mean(np.abs(found.residual) ** 2, axis=(-2, -1)))
+    report(f"rms: {_listed(found.rms)} Jy/beam off the sources; {_listed(left)} in the residual")
     beside.update(model=found.model, residual=found.residual)
     return found.result, found.restored
 

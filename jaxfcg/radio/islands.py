@@ -8,6 +8,15 @@ source between pixels needs them. The steps are `Regularised`'s, but a sky's dyn
 ten or a million, so the primal and dual step sizes are balanced as they go (Applegate and others).
 A `Prior` cannot do this, since it sees neither the beam nor the residual: on M87, `Sparse` with
 `Positive` reaches half the dynamic range.
+
+That fit leaves what no positive sky explains, such as the imprint of gain errors on a bright core,
+and whatever lies below kσ. Both keep their sidelobes. So the residual r is deconvolved in turn, as
+a deep CLEAN would, by FISTA (Beck and Teboulle, doi:10.1137/080716542):
+
+    minimise Σ_j W_j |(Aδ − r)_j|²/2 + k' σ Σ_p |δ_p|
+
+This treats both signs alike, and the model is x + δ. The noise that δ takes in blurs the total flux,
+so k' is low only for a sky so bright that gain errors would stand above the noise.
 """
 
 import math
@@ -34,6 +43,9 @@ _THRESHOLD, _BRIGHT, _NEGATIVE = 2.5, 8.0, 100.0  # k, ε and κ
 _DESCENT = 0.05  # σ is at least this share of the residual's peak, so bright sources come first
 _STEPS, _ROUND = 800, 10  # in all, and between updates of t and of the balance
 _CLOSING, _LAST = 0.3, 10.0  # the share of steps that close the fit; their size over the first's
+_DEEP, _SHALLOW = 0.5, 3.5  # k' for a bright sky and a faint one; 0.2 to 1 do within 15% of 0.5
+_GAINS = 0.01  # the error that calibration usually leaves in a gain
+_DEEP_STEPS = 150
 _GUARD = 1.5  # fields of view that a sky is fitted on
 _ANYWHERE = (0.618, -1.732), (1.414, 0.577)  # points on no lattice, in radians a cycle
 _TINY = 1e-30
@@ -49,9 +61,13 @@ class Sky(Regularised):
         beam: With one, the result is the restored image, in flux per beam; with none, the bare
             model, in flux per unit of area. It is a `Beam`, one width in the unit of the grid's
             `fov`, or "auto" for the fit to the dirty beam, which `plan.method.beam` then holds.
+        deep: Whether the residual of the islands is deconvolved too, for a bright sky down to
+            half its noise. That raises the dynamic range, and leaves faint pixels of both signs all
+            over the model.
     """
 
     beam: Beam | float | str | None = static(default=None)
+    deep: bool = static(default=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -86,12 +102,12 @@ class Sky(Regularised):
 class _Solver(Solver):
     stepped: Operator
     problem: Problem
-    method: Regularised
+    method: Sky
 
     def __call__(self, y: Array) -> Estimate:
         scale, problem, method = magnitude(y), self.problem, self.method
         y, trust = times(y, 1 / scale), problem.inverse_variances
-        w, sizes, beam = trust / trust.sum(), self._dual_sizes(), self._beam()
+        w, sizes, beam = trust / trust.sum(), self._scaled(jnp.abs(self.weights)), self._beam()
         variances = 1 / jnp.where(problem.unflagged, w, 1)
         share = self._real_share()
         rounds = math.ceil((method.steps or _STEPS) / _ROUND)
@@ -126,9 +142,30 @@ class _Solver(Solver):
 
         start = Iterate(jnp.zeros(problem.space.shape, w.dtype), *[jnp.zeros_like(y)] * 3)
         end, _ = loops.fori_loop(0, rounds, one_round, (start, sizes.sum()))
-        z = (end.z * scale * math.sqrt(end.z.size)).astype(y.dtype)
+        x = end.z
+        if method.deep:
+            left = y - self.operator.forward((x * math.sqrt(x.size)).astype(y.dtype))
+            sigma = jnp.maximum(noise(end), _TINY**0.5)
+            imprint = _GAINS * self._adjoint(times(y, w)).max() / sigma
+            depth = _DEEP + (_SHALLOW - _DEEP) / (1 + imprint**2)
+            x = x + self._deconvolved(left, w, method.strength * depth * sigma)
+        z = (x * scale * math.sqrt(x.size)).astype(y.dtype)
         sigma = noise(end) * scale * jnp.sqrt(trust.sum() / share)
         return self.estimate(z, rounds * _ROUND)._replace(noise=sigma)
+
+    def _deconvolved(self, r: Array, w: Array, threshold: Array) -> Array:
+        sizes = self._scaled(w)
+        cut = (threshold * sizes.sum()).astype(w.dtype)
+
+        def step(index: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            old, ahead = carry
+            new = ahead + self._adjoint(times(r - self._forward(ahead), sizes))
+            new = new - jnp.clip(new, -cut, cut)
+            count = index.astype(w.dtype)
+            return new, new + count / (count + 3) * (new - old)
+
+        zero = jnp.zeros(self.problem.space.shape, w.dtype)
+        return loops.fori_loop(0, _DEEP_STEPS, step, (zero, zero))[0]
 
     def _forward(self, x: Array) -> Array:
         return self.stepped.forward(
@@ -150,9 +187,8 @@ class _Solver(Solver):
         mirrored = jnp.abs(imaginary).max() < 1e-3 * jnp.linalg.norm(trust)
         return jnp.where(mirrored, 1, 0.5).astype(u.dtype)
 
-    def _dual_sizes(self) -> Array:
-        """The density weights, divided by the gain that power iteration finds."""
-        sizes = jnp.abs(self.weights)
+    def _scaled(self, sizes: Array) -> Array:
+        """Weights, divided by the gain that power iteration finds for them."""
 
         def amplified(_: Array, x: Array) -> Array:
             return self._adjoint(times(self._forward(x / jnp.sqrt(jnp.sum(x**2))), sizes))

@@ -13,6 +13,7 @@ from jaxfcg.planning import Plan, Result
 from jaxfcg.radio.restoring import Restoring, convolved, with_beam
 
 _DETECTED = 7  # times the dirty image's noise
+_NORMAL = 1.4826  # standard deviations in a median absolute deviation
 
 
 class Images(NamedTuple):
@@ -39,8 +40,13 @@ class Images(NamedTuple):
 
     @property
     def rms(self) -> np.ndarray:
-        """The residual's root mean square."""
-        return np.sqrt(np.mean(np.abs(self.residual) ** 2, axis=(-2, -1)))
+        """The restored image's off the sources, from its median absolute deviation.
+
+        The residual's own is lower, since a deep fit takes some of the noise into the model.
+        """
+        image = self.restored.real
+        deviations = np.abs(image - np.median(image, axis=(-2, -1), keepdims=True))
+        return _NORMAL * np.median(deviations, axis=(-2, -1))
 
 
 def images(plan: Plan, data: ArrayLike) -> Images:
@@ -71,7 +77,7 @@ def images(plan: Plan, data: ArrayLike) -> Images:
 def solve(plan: Plan, data: ArrayLike) -> Result:
     """`planning.solve`. Visibilities may be mostly noise: no fault, if a source stands out."""
     image = _dirty(plan.wider or plan, _unflagged(plan, data)).real
-    detected = image.max() > _DETECTED * 1.48 * np.median(np.abs(image))
+    detected = image.max() > _DETECTED * _NORMAL * np.median(np.abs(image))
     with checks.ignoring(*[checks.PoorFitWarning] * int(detected)):
         return planning.solve(plan, data)
 

@@ -107,8 +107,21 @@ def test_the_model_and_residual_are_written_and_add_up(capsys):
     points = [(flux, 15 - i, j - 16, 0) for (j, i), flux in np.ndenumerate(model)]
     assert header["BUNIT"] == "Jy/pixel"
     assert_allclose(SKY["seen"](points, 4, 32) + residual, restored, atol=3e-4)
-    rms = capsys.readouterr().out.split("rms of the residual: ")[1].split()[0]
-    assert float(rms) == pytest.approx(np.sqrt(np.mean(residual**2)), rel=1e-3)
+    words = capsys.readouterr().out.split("rms: ")[1].split()
+    assert float(words[0]) == pytest.approx(np.std(restored[22:, :16]), rel=0.5)
+    assert float(words[5]) == pytest.approx(np.sqrt(np.mean(residual**2)), rel=1e-3)
+
+
+def test_gain_errors_cost_no_more_than_they_cost_clean():
+    sources = [(0.5, 0.2, -0.3, 0.2), (0.02, -5, 3, 1)]
+    gains = np.exp(0.01 * np.random.default_rng(0).normal(size=(8, 2)) @ [1, 1j])
+    factors = np.repeat(np.outer(gains, gains.conj())[np.triu_indices(8, 1)], 30)
+    with np.load(SKY["observe"]("a.npz", UV, sources, 0.003)) as file:
+        arrays = dict(file)
+    np.savez("a.npz", **arrays | {"vis": arrays["vis"] * factors})
+    ours = fcg.io.reconstruct("a.npz", shape=32, fov="32arcsec", beam="4arcsec")
+    cleaned = [SKY["clean"]("a.npz", 4, 32, steps=n)[0] for n in (300, 1000, 3000)]
+    assert SKY["dynamic_range"](ours) > max(map(SKY["dynamic_range"], cleaned))
 
 
 @pytest.mark.parametrize(
@@ -204,4 +217,4 @@ def test_m87s_jet(shared):
     pytest.importorskip("astropy")
     jet, flux = SKY["restore"](shared / M87, shape=256, fov="51.2mas", beam="1.5mas")
     assert flux == pytest.approx(2.73, rel=0.05)
-    assert jet.max() > 2000 * np.sqrt(np.mean(jet[-66:] ** 2))
+    assert SKY["dynamic_range"](jet) > 2800
