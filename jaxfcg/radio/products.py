@@ -76,8 +76,13 @@ def images(plan: Plan, data: ArrayLike) -> Images:
 
 def solve(plan: Plan, data: ArrayLike) -> Result:
     """`planning.solve`. Visibilities may be mostly noise: no fault, if a source stands out."""
-    image = _dirty(plan.wider or plan, _unflagged(plan, data)).real
-    detected = image.max() > _DETECTED * _NORMAL * np.median(np.abs(image))
+    data = _unflagged(plan, data)
+    image = _dirty(plan.wider or plan, data).real
+    shares = _shares(plan).ravel()
+    # Both overstate the noise: one by the sources' sidelobes, and the other by their power.
+    powers = np.abs(data.reshape(-1, len(shares))) ** 2 @ shares**2
+    noise = min(_NORMAL * np.median(np.abs(image)), np.sqrt(powers.max()))
+    detected = image.max() > _DETECTED * noise
     with checks.ignoring(*[checks.PoorFitWarning] * int(detected)):
         return planning.solve(plan, data)
 
@@ -88,8 +93,12 @@ def _unflagged(plan: Plan, data: ArrayLike) -> np.ndarray:
     return array if weights is None else np.where(np.asarray(weights) > 0, array, 0)
 
 
-def _dirty(plan: Plan, data: np.ndarray) -> np.ndarray:
+def _shares(plan: Plan) -> np.ndarray:
     given = plan.sample_weights
     weights = np.ones(plan.sample_shape, plan.dtype) if given is None else np.asarray(given)
+    return weights / weights.sum()
+
+
+def _dirty(plan: Plan, data: np.ndarray) -> np.ndarray:
     pixel = plan.space.volume / math.prod(plan.space.shape)
-    return np.asarray(operators.adjoint(plan, data * (weights / weights.sum() / pixel)))
+    return np.asarray(operators.adjoint(plan, data * (_shares(plan) / pixel)))

@@ -2,6 +2,7 @@
 
 import runpy
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -96,6 +97,15 @@ def test_half_of_the_plane_as_arrays_gives_the_commands_image():
     scan = fcg.io.read("a.npz", shape=32, fov="32arcsec", beam="auto", weighting="briggs:0")
     assert_allclose(plan.method.beam, scan.sky.beam, rtol=1e-4)
     assert_allclose(fcg.radio.images(plan, vis).restored, fcg.io.reconstruct(scan), atol=0.004)
+
+
+@pytest.mark.exhaustive
+def test_the_restored_image_has_a_gradient():
+    """The image scales with the data, so by Euler's theorem its peak is the gradient times them."""
+    vis = SKY["visibilities"](UV, SOURCES) + np.random.default_rng(0).normal(0, 0.01, len(UV))
+    plan = fcg.plan(UV, fcg.Grid((32, 32), fov=32), fcg.radio.Sky(beam=4, steps=100), sign=1)
+    peak, slope = jax.jit(jax.value_and_grad(lambda y: fcg.reconstruct(plan, y).real.max()))(vis)
+    assert np.sum(slope * vis).real == pytest.approx(peak, rel=0.01)
 
 
 def test_the_model_and_residual_are_written_and_add_up(capsys):
@@ -217,4 +227,4 @@ def test_m87s_jet(shared):
     pytest.importorskip("astropy")
     jet, flux = SKY["restore"](shared / M87, shape=256, fov="51.2mas", beam="1.5mas")
     assert flux == pytest.approx(2.73, rel=0.05)
-    assert SKY["dynamic_range"](jet) > 2800
+    assert SKY["dynamic_range"](jet) > 5000
