@@ -15,8 +15,8 @@ a deep CLEAN would, by FISTA (Beck and Teboulle, doi:10.1137/080716542):
 
     minimise Σ_j W_j |(Aδ − r)_j|²/2 + k' σ Σ_p |δ_p|
 
-This treats both signs alike, and the model is x + δ. The noise that δ takes in blurs the total flux,
-so k' is low only for a sky so bright that gain errors would stand above the noise.
+This treats both signs alike, and the model is x + δ. The noise that δ takes in blurs the total
+flux, so k' is low only for a sky so bright that gain errors would stand above the noise.
 """
 
 import math
@@ -43,7 +43,8 @@ _THRESHOLD, _BRIGHT, _NEGATIVE = 2.5, 8.0, 100.0  # k, ε and κ
 _DESCENT = 0.05  # σ is at least this share of the residual's peak, so bright sources come first
 _STEPS, _ROUND = 800, 10  # in all, and between updates of t and of the balance
 _CLOSING, _LAST = 0.3, 10.0  # the share of steps that close the fit; their size over the first's
-_DEEP, _SHALLOW = 0.5, 3.5  # k' for a bright sky and a faint one; 0.2 to 1 do within 15% of 0.5
+_DEEP = 0.5  # k' for a bright sky; from 0.2 to 1, the dynamic range varies by a tenth
+_SHALLOW = 3.5  # and for a faint one
 _GAINS = 0.01  # the error that calibration usually leaves in a gain
 _DEEP_STEPS = 150
 _GUARD = 1.5  # fields of view that a sky is fitted on

@@ -40,13 +40,12 @@ class Images(NamedTuple):
 
     @property
     def rms(self) -> np.ndarray:
-        """The restored image's off the sources, from its median absolute deviation.
+        """The restored image's off the sources, from the median depth of its negative pixels.
 
         The residual's own is lower, since a deep fit takes some of the noise into the model.
         """
-        image = self.restored.real
-        deviations = np.abs(image - np.median(image, axis=(-2, -1), keepdims=True))
-        return _NORMAL * np.median(deviations, axis=(-2, -1))
+        depths = np.ma.masked_less_equal(-self.restored.real, 0)
+        return _NORMAL * np.ma.filled(np.ma.median(depths, axis=(-2, -1)), 0)
 
 
 def images(plan: Plan, data: ArrayLike) -> Images:

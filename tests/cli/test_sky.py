@@ -105,7 +105,7 @@ def test_the_restored_image_has_a_gradient():
     vis = SKY["visibilities"](UV, SOURCES) + np.random.default_rng(0).normal(0, 0.01, len(UV))
     plan = fcg.plan(UV, fcg.Grid((32, 32), fov=32), fcg.radio.Sky(beam=4, steps=100), sign=1)
     peak, slope = jax.jit(jax.value_and_grad(lambda y: fcg.reconstruct(plan, y).real.max()))(vis)
-    assert np.sum(slope * vis).real == pytest.approx(peak, rel=0.01)
+    assert float(np.sum(slope * vis).real) == pytest.approx(float(peak), rel=0.01)
 
 
 def test_the_model_and_residual_are_written_and_add_up(capsys):
@@ -116,9 +116,11 @@ def test_the_model_and_residual_are_written_and_add_up(capsys):
     residual = np.load("r.npy")
     points = [(flux, 15 - i, j - 16, 0) for (j, i), flux in np.ndenumerate(model)]
     assert header["BUNIT"] == "Jy/pixel"
-    assert_allclose(SKY["seen"](points, 4, 32) + residual, restored, atol=3e-4)
+    inner = np.s_[6:-6, 6:-6]  # beyond the light of what the model holds outside the field
+    assert_allclose((SKY["seen"](points, 4, 32) + residual)[inner], restored[inner], atol=2e-6)
     words = capsys.readouterr().out.split("rms: ")[1].split()
-    assert float(words[0]) == pytest.approx(np.std(restored[22:, :16]), rel=0.5)
+    dark = restored[SKY["seen"](SOURCES, 4, 32) < 1e-4]
+    assert float(words[0]) == pytest.approx(dark.std(), rel=0.3)
     assert float(words[5]) == pytest.approx(np.sqrt(np.mean(residual**2)), rel=1e-3)
 
 
