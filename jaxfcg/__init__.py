@@ -38,6 +38,7 @@ with abrupt(), uncollected():
     )
     from jaxfcg.spaces import Box, Grid, Interval
     from jaxfcg.spectra import Spectrum, spectrum
+    from jaxfcg.uncertainties import Uncertainty, uncertainty
     from jaxfcg.weights.taylor import taper
 
 __version__ = metadata.version("jaxfcg")
@@ -58,6 +59,7 @@ __all__ = [
     "Result",
     "SamplingWarning",
     "Spectrum",
+    "Uncertainty",
     "adjoint",
     "assess",
     "calibrate",
@@ -87,5 +89,6 @@ __all__ = [
     "studies",
     "taper",
     "tuning",
+    "uncertainty",
     "windows",
 ]

@@ -172,6 +172,10 @@ class Physics:
     basis: Annotated[
         Path | None, flag("FILE", "Solve a series in this temporal subspace: (frames, rank).")
     ] = None
+    uncertainty: Annotated[
+        Path | None,
+        flag("FILE", "Also write each pixel's error, in 18 solves. A PNG shows it by the image."),
+    ] = None
 
     @property
     def sense(self) -> bool:
@@ -192,6 +196,8 @@ class Physics:
             raise ValueError(
                 "--motion differs from scan to scan, so it is for `jaxfcg reconstruct`"
             )
+        if self.uncertainty is not None:
+            raise ValueError("--uncertainty is for `jaxfcg reconstruct`; leave it out here")
         models = () if self.basis is None else (plans.subspace(self.basis),)
         if not self.sense:
             return models

@@ -92,6 +92,9 @@ def command(
     modes: Annotated[float | None, flag("X", "The highest mode over n. Default: 1.")] = None,
     window: Annotated[str | None, flag("LIST", f"{listed(WINDOWS)}; as in gaussian:0.3.")] = None,
     spokes: Annotated[str | None, flag("LIST", "For an image and --pattern radial.")] = None,
+    coverage: Annotated[
+        float | None, flag("P", "Also measure how much the error bars hold; 0.9 for 90% ones.")
+    ] = None,
     within: Annotated[
         float | None, flag("X", "--edges: how near a find must be. Default: 0.01.")
     ] = None,
@@ -108,6 +111,8 @@ def command(
         raise ValueError("--within and --epsilon are for a study of jumps; add --edges")
     if edges and spokes is not None:
         raise ValueError("--spokes is for a study of images; leave out --edges")
+    if edges and coverage is not None:
+        raise ValueError("--coverage is for a study of convergence; leave out --edges")
     machines.start()
     windows = _named("window", window, WINDOWS)
     arguments = {
@@ -123,6 +128,7 @@ def command(
         "modes": modes,
         "window": windows[0] if len(windows) == 1 else windows,
         "spokes": several("spokes", spokes, int),
+        "coverage": coverage,
         "within": within,
         "epsilon": epsilon,
     }

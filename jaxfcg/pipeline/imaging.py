@@ -16,10 +16,11 @@ from jaxfcg.methods import Gridding, Regularised
 from jaxfcg.models import Coils, Motion
 from jaxfcg.models.operator import as_models, find
 from jaxfcg.nufft.transform import middle
-from jaxfcg.pipeline import beams, choices, coils, corrections, plans, recipe, summary
+from jaxfcg.pipeline import beams, choices, coils, corrections, errors, plans, recipe, summary
 from jaxfcg.pipeline.summary import Report
 from jaxfcg.planning import Plan, Result
 from jaxfcg.radio.restoring import with_beam
+from jaxfcg.uncertainties import Uncertainty
 
 
 class _Default(str):
@@ -43,6 +44,7 @@ def reconstruct(
     motion: int | None = None,
     basis: Any = None,
     beside: dict[str, np.ndarray] | None = None,
+    uncertainty: PathLike | None = None,
     **options: Any,
 ) -> np.ndarray:
     """The image that `jaxfcg reconstruct` makes of these files, of shape (*batch, *pixels).
@@ -74,6 +76,7 @@ def reconstruct(
             file.
         beside: Is given the other images that come of the solve: with a `beam`, the sky's "model"
             in flux per pixel, and its "residual".
+        uncertainty: A file for the `std` of `jaxfcg.uncertainty`. A PNG shows it beside the image.
         options: Those of `read`; and the command's for the method, such as `prior` and `steps`.
     """
     checks.choice("combine", combine, ("none", "rss", "sense"))
@@ -107,6 +110,8 @@ def reconstruct(
 
     joint = sense or basis is not None
     method = opened.plan.method if opened else recipe.method_for(method, tuned, samples, joint)
+    if uncertainty is not None:
+        errors.check(uncertainty, samples, method)
     if isinstance(method, str):
         if sense or window or support or motion or samples.field is not None:
             raise ValueError(
@@ -135,18 +140,37 @@ def reconstruct(
         chosen = [model, *models] if model else models
         return plans.plan_for(frame, method, window, support, dtype, chosen)
 
+    bars: list[Uncertainty] = []
+
+    def add_bars(plan: Plan, frame: Samples, data: np.ndarray) -> None:
+        if uncertainty is not None:
+            bars.append(errors.of_frame(plan, frame, data, combine == "rss"))
+
+    def arranged(stack: np.ndarray) -> np.ndarray:
+        whole = stack.reshape((*posed.data.shape[: posed.separate], *stack.shape[1:]))
+        return np.moveaxis(whole, -1 - samples.space.ndim, time) if together else whole
+
+    time = series.axis(samples) or 0
     slow = isinstance(method, Regularised)
     beside = {} if beside is None else beside
-    values, made, results = _solved(posed, each, planned_for, slow, report, beside)
+    values, made, results = _solved(posed, each, planned_for, slow, report, beside, add_bars)
     summary.summarise(made, samples, results, report, maps is not None, hint_delays=not checked)
-    values = values.reshape((*posed.data.shape[: posed.separate], *values.shape[1:]))
-    if together:
-        values = np.moveaxis(values, -1 - samples.space.ndim, series.axis(samples) or 0)
-    return _combined(values, samples, combine)
+    values = _combined(arranged(values), samples, combine)
+    if uncertainty is not None:
+        time -= combine == "rss" and "coil" in samples.axes[:time]  # their axis is gone
+        stack = Uncertainty.stacked(bars, (len(bars),))
+        errors.write(uncertainty, stack.mapped(arranged), samples, report)
+    return values
 
 
 def _solved(
-    samples: Samples, each: list, planned_for: Any, slow: bool, report: Report, beside: dict
+    samples: Samples,
+    each: list,
+    planned_for: Any,
+    slow: bool,
+    report: Report,
+    beside: dict,
+    then: Any,
 ) -> tuple[np.ndarray, Plan, list[Result]]:
     """Each frame's image on the samples' own space; the last plan; and what each solve said."""
     from tqdm import tqdm
@@ -167,6 +191,7 @@ def _solved(
             result = planning.solve(plan, data)
             image = np.asarray(result.values)
         summary.check_field(plan, data, result)
+        then(plan, frame, data)
         images.append(middle(image, frame.space.shape))
         results.append(summary.numbers(result))
     if not all(np.isfinite(image).all() for image in images):

@@ -111,6 +111,15 @@ class Chunker(NamedTuple):
         return f"n={n} would fit, or "
 
 
+def uncompiled(trial: Trial) -> Program:
+    """One trial a call, as it stands. Every process runs them all."""
+
+    def run(words: np.ndarray, levels: np.ndarray) -> Array:
+        return trial(jax.device_put(words), *jax.device_put(levels))[None]
+
+    return Program(run, 1, 0)
+
+
 def _even(count: int, most: float) -> int:
     """The size of the fewest equal parts, none above `most`, that cover `count`."""
     return math.ceil(count / math.ceil(count / max(1, int(most))))

@@ -62,6 +62,14 @@ def spectral_error(image: Array, samples: Callable[[Array], Array]) -> Float[Arr
     return relative_norm(spectrum[inside] - truth, truth)
 
 
+def band_limited(samples: Callable[[Array], Array], n: int, freqs: Array) -> np.ndarray:
+    """The object on n × n pixels, without the modes beyond the outermost of these frequencies."""
+    modes = np.moveaxis(np.indices((n, n)), 0, -1) - n // 2
+    inside = np.linalg.norm(modes, axis=-1) <= np.linalg.norm(freqs, axis=-1).max() + 1e-3
+    spectrum = np.asarray(samples(jnp.asarray(modes, freqs.dtype))) * inside
+    return np.fft.fftshift(np.fft.ifft2(np.fft.ifftshift(spectrum), norm="forward"))
+
+
 def _turned(key: Array, freqs: Array) -> Array:
     angle = jax.random.uniform(key, maxval=2 * np.pi)
     cos, sin = jnp.cos(angle), jnp.sin(angle)

@@ -21,7 +21,8 @@ class Study:
     Attributes:
         cases: The points of the sweep, with n varying fastest.
         scores: Arrays of shape (cases, trials): "error", and in a study of detection also
-            "detected" and "false_alarms". A trial that failed numerically has NaN in each.
+            "detected" and "false_alarms", or "coverage" if that was asked for. A trial that
+            failed numerically has NaN in each.
         settings: All that decided the results, as it is stored in the study's folder.
     """
 
@@ -53,6 +54,7 @@ class Study:
         The share `band` of the trials lies between "low" and "high". A failed trial counts as an
         infinite error, with no jump detected. A study of detection adds "detected", the share of
         all jumps, with its 95% interval, and "false_alarms" for each trial that did not fail.
+        "coverage" is the mean of the trials'.
         """
         if not 0 <= checks.size("band", band) <= 1:
             raise ValueError(f"band is a share of the trials, from 0 to 1; got {band}")
@@ -66,6 +68,8 @@ class Study:
                 row |= dict(zip(names, statistics.share(self.scores["detected"][i]), strict=True))
                 alarms = self.scores["false_alarms"][i][~failed]
                 row["false_alarms"] = float(alarms.mean()) if len(alarms) else math.nan
+            if "coverage" in self.scores:
+                row["coverage"] = float(np.nan_to_num(self.scores["coverage"][i]).mean())
             rows.append(row)
         return rows
 
@@ -94,6 +98,8 @@ class Study:
         }
         if "detected" in self.scores:
             columns |= {"detected": ".1%", "false_alarms": ".2f"}
+        if "coverage" in self.scores:
+            columns |= {"coverage": ".1%"}
         titles = [{"low": "10%", "high": "90%"}.get(c, c.replace("_", " ")) for c in columns]
         for (_, indices), fit in zip(self._curves(), self.rates(), strict=True):
             lines.append(f"{', '.join(describe(fit))}: {self.errors.shape[1]:,} trial(s) each")

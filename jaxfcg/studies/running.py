@@ -18,7 +18,7 @@ from jaxfcg.core.memory import available
 from jaxfcg.core.threads import one_thread
 from jaxfcg.studies import images
 from jaxfcg.studies.cases import LOCATE, Axes, Case, built_in
-from jaxfcg.studies.chunks import Chunker, Program, Trial
+from jaxfcg.studies.chunks import Chunker, Program, Trial, uncompiled
 from jaxfcg.studies.journal import Journal
 from jaxfcg.studies.results import Study
 from jaxfcg.studies.team import Team
@@ -101,6 +101,9 @@ def _programs(
     for case in sorted(dict.fromkeys(map(_shape, cases)), key=lambda case: -case.n):
         most = _ON_HOST if axes.method[case.method].method is LOCATE else chunker.trials
         trial_at = partial(_trial, axes, score, case)
+        if score.on_host:
+            programs[case] = uncompiled(trial_at(case.n))
+            continue
         one_plan = built_in(axes.pattern[case.pattern]) == "log"
         programs[case] = chunker.program(trial_at, case.n, ndim, most, case.method, one_plan)
     return programs

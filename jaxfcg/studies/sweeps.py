@@ -14,7 +14,7 @@ from jaxfcg.methods import Banded, Frame, Method
 from jaxfcg.studies import cases, settings
 from jaxfcg.studies.results import Study
 from jaxfcg.studies.running import Running, run
-from jaxfcg.studies.trials import Detection, Imaging, Reconstruction, draw, streams
+from jaxfcg.studies.trials import Coverage, Detection, Imaging, Reconstruction, draw, streams
 from jaxfcg.windows import as_window
 
 _LEAST_FOR_JUMPS = 8
@@ -34,6 +34,7 @@ def convergence(
     modes: float = 1.0,
     window: Any = None,
     spokes: Any = None,
+    coverage: float | None = None,
     **how: Unpack[Running],
 ) -> Study:
     """How the relative L² error falls with n, over random patterns and noise.
@@ -66,6 +67,8 @@ def convergence(
         window: The paper's w, if not each method's own choice, for which None stands in a list.
         spokes: How many the pattern "radial" has, if not enough for the Nyquist rate. Curves and
             rates then run against spokes, not n.
+        coverage: A probability, such as 0.9. Each trial then also records the share of the object
+            that those intervals of `uncertainty` hold, for 18 solves that are not vmapped.
         folder: Where to keep the settings and each trial as it ends. A study that was
             interrupted resumes from there, and one with other settings is refused.
         memory: The budget for arrays in gigabytes; half of the machine's memory unless given.
@@ -83,10 +86,14 @@ def convergence(
     if any(choice.method is cases.LOCATE for choice in axes.method.values()):
         raise ValueError('"locate" finds jumps, so it belongs in studies.detection')
     shared = _shared(axes, trials, seed, modes, window)
+    if coverage is not None:
+        shared["coverage"] = _probability(coverage, axes)
     record = settings.of(axes, settings.signal_values(axes), study="convergence", **shared)
     if axes.of_images and modes != 1:
         raise ValueError("an image has n × n pixels whatever the samples; leave out modes")
     score = (Imaging if axes.of_images else Reconstruction)(shared["modes"], shared["window"])
+    if coverage is not None:
+        score = Coverage(shared["modes"], shared["window"], shared["coverage"])
     return run(axes, score, record, how)
 
 
@@ -170,6 +177,14 @@ def _shared(axes: cases.Axes, trials: int, seed: int, modes: float, window: Any)
         "modes": checks.size("modes", modes, above=0),
         "window": axes.window or (None if window is None else as_window(window)),
     }
+
+
+def _probability(coverage: float, axes: cases.Axes) -> float:
+    if not all(isinstance(choice.method, Method) for choice in axes.method.values()):
+        raise TypeError("error bars need a plan, so method must be a Method, not a function")
+    if isinstance(coverage, bool) or not 0 < checks.size("coverage", coverage) < 1:
+        raise ValueError(f"coverage must lie between 0 and 1, as 0.9 does for 90%; got {coverage}")
+    return float(coverage)
 
 
 def _jumps(name: str, signal: signals.Signal, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

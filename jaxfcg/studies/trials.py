@@ -15,7 +15,8 @@ from jaxfcg.methods import Method
 from jaxfcg.signals import Signal, Smooth
 from jaxfcg.spaces import Box, Grid, Interval
 from jaxfcg.studies.cases import LOCATE, Pattern, dimensions
-from jaxfcg.studies.images import spectral_error
+from jaxfcg.studies.images import band_limited, spectral_error
+from jaxfcg.uncertainties import uncertainty
 
 _CELLS = 2048, 256, 32  # by dimension: the fewest along an axis, at whose middles errors are taken
 
@@ -81,12 +82,12 @@ class Reconstruction:
     modes: float
     window: Any
     measures: ClassVar[tuple[str, ...]] = ("error",)
+    on_host: ClassVar[bool] = False  # whether it cannot be compiled
 
     def __call__(self, signal: Signal, method: Any, n: int, freqs: Array, data: Array) -> Array:
         values = self.values(signal, method, n, freqs, data)
         truth = np.broadcast_to(at_midpoints(signal, len(values)), values.shape)
-        peak = np.abs(truth).max()
-        error = _norm(values - truth) / float(peak * np.linalg.norm(truth / peak))
+        error = _error(values, truth)
         return jnp.where(jnp.isfinite(error), error, jnp.nan)[None]
 
     def values(self, signal: Signal, method: Any, n: int, freqs: Array, data: Array) -> Array:
@@ -144,6 +145,27 @@ class Imaging(Reconstruction):
             return planning.reconstruct(planning.plan(freqs, space, method, self.window), data)
         x = np.stack(np.meshgrid(*space.axes, indexing="ij"), axis=-1)
         return self._called(method, freqs, data, x, space.shape)
+
+
+@dataclasses.dataclass(frozen=True)
+class Coverage(Reconstruction):
+    """Scores a trial by its error, and by the share of the object that its intervals hold."""
+
+    probability: float
+    measures: ClassVar[tuple[str, ...]] = ("error", "coverage")
+    on_host: ClassVar[bool] = True
+
+    def __call__(self, signal: Any, method: Any, n: int, freqs: Array, data: Array) -> Array:
+        if isinstance(signal, Signal | Smooth):
+            bars = uncertainty(self.plan(signal, method, n, freqs), data)
+            bars = bars.mapped(lambda field: field[(slice(1, None, 2),) * field.ndim])
+            truth = np.broadcast_to(at_midpoints(signal, len(bars.values)), bars.values.shape)
+            error = _error(jnp.asarray(bars.values), truth)
+        else:
+            bars = uncertainty(planning.plan(freqs, Grid((n, n)), method, self.window), data)
+            truth = band_limited(signal.samples, n, freqs)
+            error = spectral_error(jnp.asarray(bars.values), signal.samples)
+        return jnp.array([error, bars.coverage(truth, self.probability)])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -208,6 +230,11 @@ def _peaks(profile: Array, start: float, stop: float, least: float) -> tuple[Arr
 
 def _bounds(signal: Signal) -> tuple[float, float]:
     return float(signal.breaks[0]), float(signal.breaks[-1])
+
+
+def _error(values: Array, truth: np.ndarray) -> Array:
+    peak = np.abs(truth).max()
+    return _norm(values - truth) / float(peak * np.linalg.norm(truth / peak))
 
 
 def _norm(values: Array) -> Array:

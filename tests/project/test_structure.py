@@ -13,7 +13,7 @@ LAYERS = [  # from the top; members of one layer may use each other, but not in 
     "facade",
     "pipeline",
     "io",
-    "edges tuning studies assessment spectra",
+    "edges tuning studies assessment spectra uncertainties",
     "registry operators matrices radio",
     "planning",
     "diagnosis inputs",
