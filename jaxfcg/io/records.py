@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from jaxfcg.io.aperture import Aperture
 from jaxfcg.io.guards import plain
 from jaxfcg.io.units import Frequency, required
 from jaxfcg.radio.beam import Beam
@@ -286,6 +287,7 @@ class Measurement:
     times: np.ndarray | None = None
     reference: "Measurement | None" = None
     scanner: bool = False
+    aperture: Aperture | None = None
 
     def unit(self, options: Options) -> Frequency:
         """The unit of `freqs`."""
@@ -324,6 +326,7 @@ class Samples:
             one set of frequencies, and have the same batch axes or else only "coil".
         scanner: Whether the samples come from a scanner's own file, which by default has its
             coils combined and its delays corrected.
+        aperture: Where the antenna was for each sample of a phase history.
     """
 
     freqs: np.ndarray = dataclasses.field(repr=False)
@@ -348,6 +351,7 @@ class Samples:
     series: bool = False
     reference: "Samples | None" = dataclasses.field(default=None, repr=False)
     scanner: bool = False
+    aperture: Aperture | None = dataclasses.field(default=None, repr=False)
 
     def frames(self) -> list["Samples"]:
         """One `Samples` for each set of frequencies, in row-major order."""

@@ -68,6 +68,7 @@ def resolve(
         pose=found.pose,
         covariance=found.covariance,
         distance=found.distance,
+        aperture=found.aperture,
         times=times,
         scanner=found.scanner,
     )
