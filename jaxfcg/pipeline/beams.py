@@ -10,6 +10,7 @@ from jaxfcg.core import checks
 from jaxfcg.io.interpret import responses
 from jaxfcg.io.records import Samples
 from jaxfcg.methods import Gridding
+from jaxfcg.pipeline import backprojection
 from jaxfcg.pipeline.recipe import DIRECT
 from jaxfcg.pipeline.summary import Report
 from jaxfcg.radio import products
@@ -29,6 +30,11 @@ def dirty(samples: Samples, method: str, dtype: Any) -> np.ndarray:
     space = samples.space
     if not isinstance(space, Grid) or samples.separate:
         raise ValueError("a dirty image needs one set of frequencies, and a --fov or --shape")
+    dtype = jax.dtypes.canonicalize_dtype(dtype or np.float32)
+    aperture = samples.aperture
+    if method == "dirty" and aperture and samples.data.shape == aperture.pulse.shape:
+        return backprojection.image(samples, dtype)
+    responses.check_flat(samples)
     freqs = samples.freqs.reshape(-1, space.ndim)
     weights = np.ones(len(freqs)) if samples.weights is None else samples.weights.ravel()
     data = samples.data.reshape(*samples.data.shape[: len(samples.axes)], -1)
@@ -36,7 +42,6 @@ def dirty(samples: Samples, method: str, dtype: Any) -> np.ndarray:
         data, space = np.ones_like(data), space.replace(centre=0)
     kept = weights > 0
     gridding = Gridding(weights[kept] / weights.sum())
-    dtype = jax.dtypes.canonicalize_dtype(dtype or np.float32)
     # A phase history's units are certain, and fine pixels are meant.
     with checks.ignoring(*[checks.SliverWarning] * bool(samples.distance)):
         plan = planning.plan(freqs[kept], space, gridding, sign=samples.sign, dtype=dtype)

@@ -9,7 +9,7 @@ from jaxfcg import planning
 from jaxfcg.assessment import undersampled
 from jaxfcg.core import checks, dialect
 from jaxfcg.io import planned, reading, saved
-from jaxfcg.io.interpret import series
+from jaxfcg.io.interpret import responses, series
 from jaxfcg.io.records import Samples
 from jaxfcg.io.targets import PathLike
 from jaxfcg.methods import Gridding, Regularised
@@ -119,6 +119,7 @@ def reconstruct(
             )
         return _combined(beams.dirty(samples, method, dtype), samples, combine)
 
+    responses.check_flat(samples)
     models: list[Any] = [] if basis is None else [plans.subspace(basis)]
     samples = coils.coils_last(samples) if sense else samples
     together = bool(opened.plan.frames) if opened else plans.wants_series(samples, method, models)

@@ -6,18 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from jaxfcg.io.formats import ground
 from jaxfcg.io.records import Image
 
 STRETCHES = ("linear", "clipped", "asinh", "db")
 
 _MOST_CURVES = 8
-_DECIBELS = 50  # from white to black
 _SOFTEST = 1e-4  # of the peak: where asinh turns from linear to logarithmic, if not at the noise
 
 
 def write(path: Path, image: Image) -> None:
     if image.space.ndim == 1:
         graph(image.coordinates(0), image.values, image.unit).savefig(path, format="png")
+        return
+    if image.ground and image.stretch == "db" and image.values.ndim == 2:
+        ground.figure(image).savefig(path, format="png", dpi="figure")
         return
     import PIL.Image
 
@@ -49,7 +52,7 @@ def grey(values: np.ndarray, stretch: str) -> np.ndarray:
     values = values.astype(float)
     values = values / (np.abs(values).max() or 1)
     if stretch == "db":
-        values = np.log10(np.maximum(np.abs(values) * 10 ** (_DECIBELS / 20), 1))
+        values = np.log10(np.maximum(np.abs(values) * 10 ** (ground.DECIBELS / 20), 1))
     elif stretch == "clipped":
         values = np.minimum(values, np.quantile(values, 0.995))
     elif stretch == "asinh":

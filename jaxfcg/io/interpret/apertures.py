@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from jaxfcg.io import names, units
+from jaxfcg.io.aperture import Aperture
 from jaxfcg.io.guards import FileError
 from jaxfcg.io.interpret.conventions import axes_asked
 from jaxfcg.io.interpret.values import first, lengths
@@ -16,6 +17,8 @@ _FINER = 1.5  # pixels for each resolution cell, unless the shape is given
 _GAP = 4  # usual steps: a pulse beside a longer gap does not stand for all of it
 _MOST_PIXELS = 4096  # along an axis, likewise
 
+_History = tuple[np.ndarray, np.ndarray, np.ndarray]
+
 
 def holds_history(arrays: list[Named]) -> bool:
     """Whether these are a phase history's arrays."""
@@ -25,6 +28,7 @@ def holds_history(arrays: list[Named]) -> bool:
 def measurement(files: list[list[Named]], options: Options, notes: list[str]) -> Measurement:
     """Samples at k = 2f/c along each pulse's look direction, on the ground unless 3D is asked."""
     histories = [_history(arrays) for arrays in files]
+    histories = [_referred(*pair, notes) for pair in zip(histories, files, strict=True)]
     ndim = 3 if axes_asked(options) == 3 else 2
     ranges = [np.linalg.norm(antenna, axis=1) for _, _, antenna in histories]
     freqs = [
@@ -53,6 +57,10 @@ def measurement(files: list[list[Named]], options: Options, notes: list[str]) ->
         notes.append("pulses or frequencies are uneven, so weighted by their spacing")
     found = Measurement(k, data, shares, units="cycles/m", length="m", sign=-1)
     found.distance = float(min(map(np.min, ranges)))
+    antennas = np.concatenate([antenna for _, _, antenna in histories])
+    bands = [2 * f / _LIGHT for _, f, antenna in histories for _ in antenna]
+    pulse = np.repeat(np.arange(len(bands)), [len(band) for band in bands])
+    found.aperture = Aperture(antennas, pulse, np.concatenate(bands))
     found.fov = f"{1 / max(steps):.3g}m"
     if options.shape is None:
         fov, unit = lengths("--fov", first(options.fov, found.fov))
@@ -67,7 +75,33 @@ def measurement(files: list[list[Named]], options: Options, notes: list[str]) ->
     return found
 
 
-def _shares(histories: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> np.ndarray | None:
+def _referred(history: _History, arrays: list[Named], notes: list[str]) -> _History:
+    """The history referred to the scene's centre, if `r0` gives each pulse another range."""
+    samples, hertz, antenna = history
+    given = [array.values for array in arrays if names.key(array.name) == "r0"]
+    if not given:
+        return history
+    r0 = np.ravel(given[0]).real.astype(float)
+    if len(r0) not in (1, len(antenna)) or not np.all((r0 >= 0) & (r0 < np.inf)):
+        raise FileError(
+            f"r0 must be the range in metres that the phase is referred to: one finite number, or "
+            f"one for each of the {len(antenna)} pulses; it has {len(r0)}"
+        )
+    ranges = np.linalg.norm(antenna, axis=1)
+    excess = r0 - ranges
+    # In single precision 10 km is rounded by half a millimetre, which is 0.2 radians at X band.
+    single = any(np.array_equal(v, v.astype(np.float32)) for v in (antenna, r0))
+    if np.abs(excess).max() <= np.finfo(np.float32 if single else float).eps * ranges.max():
+        return history
+    notes.append(
+        f"r0: up to {np.abs(excess).max():.3g} m from the range of the scene's centre, to which "
+        "the phase is now referred"
+    )
+    turned = samples * np.exp(-4j * np.pi * np.outer(hertz, excess) / _LIGHT)
+    return turned.astype(np.result_type(samples, np.complex64)), hertz, antenna
+
+
+def _shares(histories: list[_History]) -> np.ndarray | None:
     """The part of the aperture and band that each sample stands for, if those are uneven."""
 
     def spacing(points: np.ndarray) -> np.ndarray:
@@ -85,7 +119,7 @@ def _shares(histories: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> np.nd
     return shares / shares.mean() if 0 < shares.min() < 0.99 * shares.max() else None
 
 
-def _history(arrays: list[Named]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _history(arrays: list[Named]) -> _History:
     """Samples of shape (frequencies, pulses), those frequencies, and the antenna's positions."""
     if not holds_history(arrays):
         raise FileError("a phase history joins only others; give each file fp, freq, x, y and z")

@@ -90,9 +90,9 @@ def _beam(options: Options, samples: Samples) -> Beam:
 
 
 def check_width(samples: Samples) -> None:
-    """Warn where the sky's or the wavefront's curvature matters, since neither is modelled."""
-    space, unit = samples.space, samples.unit
-    corner = float(np.linalg.norm(np.abs(space.centre) + np.divide(space.fov, 2)))
+    """Warn where the sky's curvature matters, since it is not modelled."""
+    unit = samples.unit
+    corner = _corner(samples)
     if samples.sky and (radians := units.in_base(unit, "rad")):
         phase = 2 * np.pi * samples.sky.depth * (1 - math.sqrt(max(1 - (corner * radians) ** 2, 0)))
         if phase > _PHASE:
@@ -103,10 +103,20 @@ def check_width(samples: Samples) -> None:
                 "phase centre will be smeared, so choose a smaller --fov, or an imager with "
                 "w-projection"
             )
-    if samples.distance:
-        shift = corner**2 / (2 * samples.distance)
-        if shift > 2 / np.ptp(samples.freqs.reshape(-1, space.ndim), axis=0).max():
-            checks.warn(
-                f"the wavefront is taken as flat, which moves targets at the scene's corners by "
-                f"about {shift:.2g} m; that falls with the square of --fov"
-            )
+
+
+def check_flat(samples: Samples) -> None:
+    """Warn where a radar's curved wavefront matters, for a method that takes it as flat."""
+    if not samples.distance:
+        return
+    metres = units.in_base(samples.unit, "m") or 1.0
+    shift = (_corner(samples) * metres) ** 2 / (2 * samples.distance)
+    if shift > 2 * metres / np.ptp(samples.freqs.reshape(-1, samples.space.ndim), axis=0).max():
+        checks.warn(
+            f"the wavefront is taken as flat, which moves targets at the scene's corners by about "
+            f"{shift:.2g} m; --method dirty follows its curve"
+        )
+
+
+def _corner(samples: Samples) -> float:
+    return float(np.linalg.norm(np.abs(samples.space.centre) + np.divide(samples.space.fov, 2)))
