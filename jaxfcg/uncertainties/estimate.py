@@ -34,7 +34,8 @@ def uncertainty(
     after another, for each item of a batch. It does not run under `jit`, `vmap` or `grad`.
 
     Any other method than `Regularised` is compared with a better one, whose error is found in that
-    way: `Regularised()` on a `Grid`, and `Frame()` on an `Interval` or a `Box`.
+    way: `Regularised()`, or on an `Interval` or a `Box` `Frame()` if that predicts better. That
+    choice takes five more solves.
 
     The errors leave out detail beyond the highest frequency sampled, a detail that left no trace
     in the samples, and faults of the model, such as wrong maps or motion.
@@ -51,7 +52,6 @@ def uncertainty(
         >>> freqs = sampling.logarithmic(32)
         >>> p = plan(freqs, Interval(32))
         >>> bars = uncertainty(p, signals.example2.samples(freqs))
-        >>> low, high = bars.interval(0.9)
         >>> bars.coverage(signals.example2(p.space.points)) > 0.8
         True
     """
@@ -80,7 +80,8 @@ def of_items(
     from tqdm import tqdm
 
     batch = data.shape[: data.ndim - len(plan.data_shape)]
-    total = int(np.prod(batch)) * (draws + 3 * min(draws, replicas.FOLDS))
+    a_fold = 3 if plan.space.periodic or type(plan.method) is Regularised else 4
+    total = int(np.prod(batch)) * (draws + a_fold * min(draws, replicas.FOLDS))
     with tqdm(None, "error bars", total, False, unit="solve", disable=None, delay=0.5) as bar:
         one = partial(_of_item, plan, estimator, draws, seed, noise, bar.update)
         return Uncertainty.stacked([one(data[index]) for index in np.ndindex(batch)], batch)
@@ -103,41 +104,47 @@ def _of_item(
         advance()
         return np.asarray(plan.units.demodulate(planning.reconstruct(plan, data)), complex)
 
+    def held_out(reference: Plan, sigma: float) -> replicas.HeldOut:
+        values = np.asarray(planning.reconstruct(reference, data))
+        scan = replicas.Scan(reference, data, values, sigma, solve, np.random.default_rng(seed))
+        return replicas.held_out(scan, bands, min(draws, replicas.FOLDS))
+
+    bands = Bands.of(plan.problem)
     with checks.ignoring(checks.SamplingWarning):  # the user's own plan has said it all
-        reference, sigma = _reference(plan, data, sigma)
-        best = planning.reconstruct(reference, data)
-        image = np.asarray(plan.units.demodulate(best), complex)
-        scan = replicas.Scan(reference, data, image, sigma, solve, np.random.default_rng(seed))
-        bands = Bands.of(plan.problem)
-        sums = variances.summed(image, replicas.rounds(scan, bands, min(draws, replicas.FOLDS)))
-        own = estimator is None and reference is plan
+        references, sigma = _references(plan, data, sigma)
+        held = min((held_out(each, sigma) for each in references), key=lambda each: each.surprise)
+        scan = held.scan
+        sums = variances.summed(scan.image, replicas.rounds(held, bands))
+        own = estimator is None and scan.plan is plan
         estimator = estimator or partial(planning.reconstruct, plan)
-        values = np.asarray(best if own else estimator(data))
+        values = np.asarray(scan.values if own else estimator(data))
         circular = np.iscomplexobj(values) and not isinstance(plan.method, Regularised)
         shifts = replicas.noise_shifts(scan, estimator, values, draws, advance)
         noise = variances.of_noise(values, shifts, bands, circular)
     # Another method's noise is not the reference's, but is nearer to it than any constant.
-    spread = variances.of_truth(image, sums, noise, bands)
+    spread = variances.of_truth(scan.image, sums, noise, bands)
     spread = np.maximum(spread, noise) if own else spread
     real = plan.dtype
-    parts = np.sqrt(noise).astype(real), np.abs(np.asarray(best)), np.sqrt(spread).astype(real)
+    parts = np.sqrt(noise).astype(real), np.abs(scan.values), np.sqrt(spread).astype(real)
     if not all(np.isfinite(part).all() for part in (values, *parts)):
         raise ValueError(f"the result overflowed; rescale the data, or {checks.ENABLE_X64}")
     return Uncertainty(values, *parts)
 
 
-def _reference(plan: Plan, data: np.ndarray, sigma: float | None) -> tuple[Plan, float]:
-    """The calibrated plan that says most about the truth, and σ."""
-    best: Any = plan
-    if type(plan.method) is not Regularised and (plan.space.periodic or sigma is None):
-        best = planning.replanned(plan, method=Regularised(noise=sigma), window=None)
-        best = planning.calibrate(best, data)
-    sigma = float(best.method.noise) if sigma is None else sigma
-    if plan.space.periodic or type(plan.method) is Regularised:
-        return best, sigma
-    if type(plan.method) is Frame and plan.method.ridge is None and plan.method.steps is None:
-        return plan, sigma
-    return planning.replanned(plan, method=Frame(), window=None), sigma
+def _references(plan: Plan, data: np.ndarray, sigma: float | None) -> tuple[list[Plan], float]:
+    """The calibrated plans that may say most about the truth, and σ.
+
+    A function with jumps is far better recovered with a prior, and a smooth one without.
+    """
+    method: Any = plan.method
+    if type(method) is Regularised:
+        return [plan], float(method.noise) if sigma is None else sigma  # type: ignore[arg-type]
+    prior = planning.replanned(plan, method=Regularised(noise=sigma), window=None)
+    references, sigma = _references(planning.calibrate(prior, data), data, sigma)
+    if not plan.space.periodic:
+        same = type(method) is Frame and method.ridge is None and method.steps is None
+        references.append(plan if same else planning.replanned(plan, method=Frame(), window=None))
+    return references, sigma
 
 
 def _seed(key: Any) -> Any:

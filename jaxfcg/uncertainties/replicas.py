@@ -31,14 +31,19 @@ Solve = Callable[[Plan, np.ndarray], np.ndarray]
 
 
 class Scan(NamedTuple):
-    """One item's data, with a calibrated plan and what `solve` made of them."""
+    """One item's data, with a calibrated plan and the values that it made of them."""
 
     plan: Plan
     data: np.ndarray
-    image: np.ndarray
+    values: np.ndarray
     sigma: float
     solve: Solve
     rng: np.random.Generator
+
+    @property
+    def image(self) -> np.ndarray:
+        """The values as `solve` gives them: without any carrier, and in double precision."""
+        return np.asarray(self.plan.units.demodulate(jnp.asarray(self.values)), complex)
 
     def noise(self) -> np.ndarray:
         """A draw of the noise in the data, as the weights and the coils' covariance shape it."""
@@ -74,14 +79,34 @@ class Round(NamedTuple):
     held: int
 
 
-def rounds(scan: Scan, bands: Bands, count: int) -> Iterator[Round]:
-    """Three solves for each of so many folds."""
+class HeldOut(NamedTuple):
+    """A scan; and for each fold the plan without it, the change that it makes, and its size."""
+
+    scan: Scan
+    plans: list[Plan]
+    changes: list[np.ndarray]
+    sizes: list[int]
+
+    @property
+    def surprise(self) -> float:
+        """The less this is, the better the plan's method predicts samples that it has not seen."""
+        return float(np.linalg.norm([np.linalg.norm(change) for change in self.changes]))
+
+
+def held_out(scan: Scan, bands: Bands, count: int) -> HeldOut:
+    """A solve for each of so many folds."""
     folds = _folds(scan.plan, bands, scan.rng)
     plans = [_without(scan.plan, folds == fold) for fold in range(count)]
     changes = [scan.image - scan.solve(plan, scan.data) for plan in plans]
+    return HeldOut(scan, plans, changes, [int(np.sum(folds == fold)) for fold in range(count)])
+
+
+def rounds(held: HeldOut, bands: Bands) -> Iterator[Round]:
+    """Two more solves for each fold."""
+    scan, plans, changes, sizes = held
     wanted = [bands.powers(change) for change in changes]
     spectrum = np.mean(wanted, axis=0)
-    gains = np.sqrt(FOLDS / count * ratio(spectrum, bands.profile(spectrum).mean()))
+    gains = np.sqrt(FOLDS / len(plans) * ratio(spectrum, bands.profile(spectrum).mean()))
     inside = np.asarray(scan.plan.space.masked(jnp.ones(scan.plan.space.shape, np.float32)))
     for fold, (plan, change) in enumerate(zip(plans, changes, strict=True)):
         # Real factors keep the changes' places, and their shares of magnitude and phase.
@@ -94,7 +119,7 @@ def rounds(scan: Scan, bands: Bands, count: int) -> Iterator[Round]:
         data = np.asarray(operators.forward(scan.plan, values)) + scan.noise()
         image = scan.solve(scan.plan, data)
         simulated = image - scan.solve(plan, data)
-        yield Round(change, simulated, truth, image - truth, int(np.sum(folds == fold)))
+        yield Round(change, simulated, truth, image - truth, sizes[fold])
         gains = gains * _mismatch(wanted[fold], bands.powers(simulated)) ** 0.7
 
 
