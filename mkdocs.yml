@@ -33,6 +33,7 @@ nav:
       - studies.md
       - gallery.md
   - choosing.md
+  - uncertainty.md
   - extending.md
   - Reference:
       - command-line.md

@@ -113,11 +113,11 @@ def of_phantom() -> None:
 
 
 def picture() -> None:
-    freqs = fcg.sampling.radial(128, 21)
+    freqs = fcg.sampling.radial(128, 16)
     exact = np.asarray(fcg.signals.shepp_logan.samples(freqs))
     noise = np.random.default_rng(0).normal(size=(*exact.shape, 2)).view(complex)[..., 0]
     plan = fcg.plan(freqs, (128, 128), fcg.Regularised())
-    bars = fcg.uncertainty(plan, exact + 1e-4 * noise)
+    bars = fcg.uncertainty(plan, exact + 2e-5 * noise)
     figure = uncertainty_figure(bars, plan.space, np.rot90)
     figure.savefig(ROOT / "docs/images/uncertainty.png", dpi=80)
 
