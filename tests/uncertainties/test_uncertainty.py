@@ -45,7 +45,7 @@ def scan():
 
 @pytest.fixture(scope="module")
 def coils():
-    return fcg.plan(SPOKES, (SIZE, SIZE), model=fcg.models.Coils())
+    return fcg.plan(SPOKES, (SIZE, SIZE), model=fcg.models.Coils(margin=(0, 0)))
 
 
 def test_intervals_of_an_undersampled_scan_hold_and_follow_its_error(scan, coils):
