@@ -9,7 +9,7 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from jaxfcg import planning
-from jaxfcg.core import checks
+from jaxfcg.core import checks, dialect
 from jaxfcg.methods import Frame, Regularised
 from jaxfcg.models.displacement import Displacement
 from jaxfcg.models.operator import as_models
@@ -127,7 +127,9 @@ def _of_item(
     real = plan.dtype
     parts = np.sqrt(noise).astype(real), np.abs(scan.values), np.sqrt(spread).astype(real)
     if not all(np.isfinite(part).all() for part in (values, *parts)):
-        raise ValueError(f"the result overflowed; rescale the data, or {checks.ENABLE_X64}")
+        raise ValueError(
+            f"the result overflowed; rescale the data, or {dialect.double_precision()}"
+        )
     return Uncertainty(values, *parts)
 
 
