@@ -24,6 +24,7 @@ nav:
   - Your field:
       - mri.md
       - mri-corrections.md
+      - bart.md
       - scanner-files.md
       - radio.md
       - radar.md

@@ -21,6 +21,8 @@ from typing import Any
 import jax
 import numpy as np
 import scipy.io
+from matplotlib.figure import Figure
+from PIL import Image
 
 import jaxfcg as fcg
 
@@ -36,6 +38,26 @@ def problems() -> Any:
 def planned(scan: Any, **options: Any) -> fcg.Plan:
     method = fcg.Regularised(**options)
     return fcg.plan(scan.freqs, scan.truth.shape, method, model=fcg.models.Coils())
+
+
+def gridded(scan: Any) -> np.ndarray:
+    plan = fcg.plan(scan.freqs, scan.truth.shape, fcg.Gridding())
+    return np.linalg.norm(fcg.reconstruct(plan, scan.data), axis=0)
+
+
+def draw(images: dict[str, Any], scan: Any, name: str | Path) -> None:
+    """Side by side, among the manual's pictures, with their errors if the scan has a truth."""
+    figure = Figure(figsize=(4 * len(images), 4.3), layout="constrained")
+    for axes, (title, image) in zip(figure.subplots(1, len(images)), images.items(), strict=True):
+        white = np.quantile(np.abs(scan.truth if scan else image), 0.995)
+        axes.imshow(np.abs(image), cmap="gray", vmin=0, vmax=white)
+        axes.set_title(
+            f"{title}: error {problems().error(image, scan.truth):.3f}" if scan else title
+        )
+        axes.set_axis_off()
+    path = Path(__file__).resolve().parents[2] / "docs/images" / name
+    figure.savefig(path, dpi=90)
+    Image.open(path).convert("L").save(path, optimize=True)
 
 
 def bart_at_its_best(scan: Any, strengths: tuple[float, ...]) -> str:
@@ -54,6 +76,8 @@ def accuracy() -> None:
         error, best = scans.error(result.values, scan.truth), scans.BART_BEST[name][0]
         ratios.append(error / best)
         print(f"{name}: {error:.4f}, {ratios[-1]:.2f} of BART's {best}, in {result.steps} steps")
+        if name == "brain-radial":
+            draw({"Gridding": gridded(scan), "jaxfcg": result.values}, scan, "mri.png")
     print(f"geometric mean: {np.exp(np.mean(np.log(ratios))):.2f}")
 
 
@@ -122,7 +146,7 @@ def exact() -> None:
 
 def speed() -> None:
     scans = problems()
-    for name in ("brain-radial", "head-spiral"):
+    for name in os.environ.get("JAXFCG_SCANS", "head-radial").split(","):
         scan = scans.SCANS[name]()
         plan = planned(scan)
         jax.block_until_ready(fcg.reconstruct(plan, scan.data))

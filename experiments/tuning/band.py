@@ -28,6 +28,7 @@ def main() -> None:
             "Banded(7)": plain,
             "joint": fcg.plan(freqs, space, fcg.Banded(7, smoothness=2, snr=args.snr)),
             "tuned": fcg.plan(freqs, space, **tuned.value),
+            "Frame": fcg.plan(freqs, space),
         }
         data = others.data(plain)
         errors = ", ".join(f"{key} {others.error(plan, data):.3g}" for key, plan in plans.items())
