@@ -80,9 +80,11 @@ def assess(plan: Plan, *, ridge: float | None = None, trials: int = 8) -> Assess
         raise ValueError(
             "assess judges the samples by a linear method; give it a plan with no model or prior"
         )
-    trials, problem = checks.count("trials", trials), plan.problem
+    trials = checks.count("trials", trials)
+    problem = plan.problem
     solver, ridge = _at_ridge(plan, ridge)
-    shape, rng = plan.space.modes(plan.space.shape), np.random.default_rng(0)
+    shape = plan.space.modes(plan.space.shape)
+    rng = np.random.default_rng(0)
     modes = np.indices(shape).reshape(len(shape), -1).T - np.array(shape) // 2
     points = np.asarray(problem.freqs, float)[np.asarray(problem.unflagged)]
     gaps = _gaps(points, modes)
@@ -94,14 +96,18 @@ def assess(plan: Plan, *, ridge: float | None = None, trials: int = 8) -> Assess
     def result(y: Array | np.ndarray) -> np.ndarray:
         return np.asarray(_values(solver, problem, y.astype(checks.complex_dtype(problem.freqs))))
 
-    trust, within = np.asarray(problem.inverse_variances), modes[judged].astype(plan.dtype)
-    errors, powers = [], []
+    inverse_variances = np.asarray(problem.inverse_variances)
+    within = modes[judged].astype(plan.dtype)
+    errors = []
+    powers = []
     for _ in range(trials):
         body = _random_object(rng, len(shape)).astype(plan.dtype)
         found = _spectrum(problem, result(_transform(body, problem.freqs)))
         truth = np.asarray(_transform(body, within))
         errors.append(np.linalg.norm(np.ravel(found)[judged] - truth) / np.linalg.norm(truth))
-        noise = np.exp(2j * np.pi * rng.random(len(trust))) / np.sqrt(np.where(trust > 0, trust, 1))
+        noise = np.exp(2j * np.pi * rng.random(len(inverse_variances))) / np.sqrt(
+            np.where(inverse_variances > 0, inverse_variances, 1)
+        )
         powers.append(np.mean(np.abs(result(noise)) ** 2, dtype=float) / len(modes))
 
     middle = np.array([s[len(s) // 2] for s in plan.space.axes])
@@ -154,13 +160,15 @@ def _spectrum(problem: Problem, values: Array) -> Array:
 
 def _random_object(rng: np.random.Generator, ndim: int) -> Float[np.ndarray, "parts 1+2*d"]:
     """Uniform ellipsoids, each a value, its semi-axes and its centre: a rim, a body and spots."""
-    axes, centre = rng.uniform(0.3, 0.45, ndim), rng.uniform(-0.025, 0.025, ndim)
+    axes = rng.uniform(0.3, 0.45, ndim)
+    centre = rng.uniform(-0.025, 0.025, ndim)
     parts = [
         [1, *axes, *centre],
         [-rng.uniform(0.5, 0.8), *(axes - rng.uniform(0.01, 0.04)), *centre],
     ]
     for _ in range(_SPOTS):
-        size, place = rng.uniform(0.03, 0.15, ndim), rng.uniform(-0.15, 0.15, ndim)
+        size = rng.uniform(0.03, 0.15, ndim)
+        place = rng.uniform(-0.15, 0.15, ndim)
         parts.append([rng.uniform(-0.3, 0.3), *size, *place])
     return np.array(parts)
 
@@ -169,10 +177,13 @@ def _random_object(rng: np.random.Generator, ndim: int) -> Float[np.ndarray, "pa
 def _transform(parts: Array, u: Float[Array, "n d"]) -> Complex[Array, " n"]:
     """The object's exact Fourier transform."""
     ndim = u.shape[1]
-    ball, volume = Grid((1,) * ndim, support="disc"), UNIT_BALL[ndim]
+    ball = Grid((1,) * ndim, support="disc")
+    volume = UNIT_BALL[ndim]
 
     def add(total: Array, part: Array) -> tuple[Array, None]:
-        value, axes, centre = part[0], part[1 : 1 + ndim], part[1 + ndim :]
+        value = part[0]
+        axes = part[1 : 1 + ndim]
+        centre = part[1 + ndim :]
         size = value * volume * jnp.prod(axes) * overlap(ball, list(2 * axes[:, None] * u.T))
         return total + size.astype(total.dtype) * cis(-(u @ centre)), None
 
@@ -190,7 +201,8 @@ def _reached(points: np.ndarray, modes: np.ndarray) -> Bool[np.ndarray, " K"]:
     steps = itertools.product(range(-2, 3), repeat=points.shape[1])
     normals = np.array([step for step in steps if math.gcd(*step) == 1], float)
     extremes = np.array([points[np.argmax(points @ normal)] for normal in normals])
-    middle, inside = extremes.mean(axis=0), np.ones(len(modes), bool)
+    middle = extremes.mean(axis=0)
+    inside = np.ones(len(modes), bool)
     offsets = modes - middle
     for normal, extreme in zip(normals, extremes - middle, strict=True):
         inside &= offsets @ normal <= _WITHIN * (extreme @ normal) + 1e-9

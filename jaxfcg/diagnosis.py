@@ -12,7 +12,7 @@ from jaxtyping import Array, Bool, Complex, Float, Int
 from jaxfcg.core import checks, dialect
 from jaxfcg.methods import Solver
 from jaxfcg.spaces import Problem, Series
-from jaxfcg.weights.trust import tempered
+from jaxfcg.weights.variances import tempered
 from jaxfcg.windows import Exponential
 
 _MISFIT = 0.5  # the share of the data's energy that a result may leave unexplained
@@ -85,14 +85,15 @@ def check(
 
     The latter needs `coverage`, and is not asked where a model or a prior fills the gaps.
     """
-    sizes, trust = np.abs(data), np.ones(data.shape[1])
+    sizes = np.abs(data)
+    inverse_variances = np.ones(data.shape[1])
     if problem.sample_weights is not None:
-        trust = np.asarray(problem.sample_weights)
-        sizes = np.where(trust > 0, sizes, 0)
+        inverse_variances = np.asarray(problem.sample_weights)
+        sizes = np.where(inverse_variances > 0, sizes, 0)
     if not sizes.any():
         return
     squares = np.square(sizes / sizes.max())
-    energies = np.einsum("ij,j->i", squares, trust.astype(squares.dtype))
+    energies = np.einsum("ij,j->i", squares, inverse_variances.astype(squares.dtype))
     unexplained = float(energies @ residuals.astype(float) ** 2 / energies.sum())
     if unexplained > _MISFIT:
         geometry = dialect.either(
@@ -114,7 +115,8 @@ def check(
     expected = np.maximum(coverage.expected(power) - noise, 0)
     missing = expected[coverage.empty].sum() / (expected.sum() or 1)
     modes, samples = (np.sum(s < coverage.shells) for s in (coverage.of_modes, coverage.of_samples))
-    share, enough = coverage.empty.sum() / modes, samples >= 0.9 * modes
+    share = coverage.empty.sum() / modes
+    enough = samples >= 0.9 * modes
     limit = _MISSING if enough and len(power) <= _MANY else _MUCH
     if enough and missing > limit**2:  # their neighbours may fill them in
         missing = _unfilled(problem, solver, coverage, expected, noise)
@@ -179,7 +181,8 @@ def _unfilled(
     problem: Problem, solver: Solver, coverage: Coverage, power: np.ndarray, noise: float
 ) -> float:
     """What the solver misses at the empty modes, of an object with this power at each mode."""
-    rng, dtype = np.random.default_rng(0), checks.complex_dtype(problem.freqs)
+    rng = np.random.default_rng(0)
+    dtype = checks.complex_dtype(problem.freqs)
     c, noises = (
         (np.sqrt(p) * np.exp(2j * np.pi * rng.random(p.shape))).astype(dtype)
         for p in (power, noise * np.asarray(problem.unflagged))

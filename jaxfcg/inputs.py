@@ -57,16 +57,24 @@ def pose(
         raise ValueError(f"freqs is empty (shape {np.shape(freqs)}); give at least one sample")
     real = checks.real_dtype(flat) if dtype is None else _precision(dtype)
     tolerance = resolve_tolerance(tolerance, real)
-    trust = None if sample_weights is None else _trust(sample_weights, shape, real)
+    inverse_variances = (
+        None if sample_weights is None else _inverse_variances(sample_weights, shape, real)
+    )
     u, residue, units = unit_frequencies(flat, space, int(sign), real)
     if check_band:
-        live: Any = trust if trust is None or checks.is_traced(trust) else np.asarray(trust)
+        live: Any = (
+            inverse_variances
+            if inverse_variances is None or checks.is_traced(inverse_variances)
+            else np.asarray(inverse_variances)
+        )
         as_given: Any = u if sign < 0 or checks.is_traced(u) else -np.asarray(u)
         space.check_band(as_given, None if live is None else live > 0)
     _check_window(window, space, real)
     lattice = space.lattice(u)
     stack = Stack.find(u, space.shape) if space.periodic else None
-    return Problem(space, u, residue, window, trust, shape, lattice, tolerance, stack), units
+    return Problem(
+        space, u, residue, window, inverse_variances, shape, lattice, tolerance, stack
+    ), units
 
 
 def batch_of(name: str, value: Any, shape: tuple[int, ...], dtype: np.dtype, what: str) -> Any:
@@ -112,7 +120,7 @@ def _precision(dtype: Any) -> np.dtype:
     return real
 
 
-def _trust(sample_weights: Any, shape: tuple[int, ...], dtype: np.dtype) -> Array:
+def _inverse_variances(sample_weights: Any, shape: tuple[int, ...], dtype: np.dtype) -> Array:
     """Inverse variances, with a mean of one over those that are not zero."""
     array = checks.numbers("sample_weights", sample_weights, real=True)
     checks.finite("sample_weights", array, "use 0 to flag a sample")

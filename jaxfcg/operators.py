@@ -47,7 +47,8 @@ def evaluate(plan: Plan, coefficients: ArrayLike, x: ArrayLike) -> Complex[Array
     """
     c = _checked(plan, "coefficients", coefficients)
     flat, shape = inputs.coordinates("x", x, plan.space)
-    centre, fov = np.array([plan.space.centre]), np.array([plan.space.fov])
+    centre = np.array([plan.space.centre])
+    fov = np.array([plan.space.fov])
     if checks.is_traced(flat):
         centre, fov = (v.astype(checks.real_dtype(flat)) for v in (centre, fov))
     s = (flat - centre) / fov

@@ -38,7 +38,8 @@ def jittered(
 
 def logarithmic(n: int, v: float | Array = 1.0) -> Float[Array, " 2*n+1"]:
     """n frequencies spaced logarithmically from 10^−v to n, their negatives, and zero."""
-    n, v = checks.count("n", n, 2), checks.scalar("v", v, above=0)
+    n = checks.count("n", n, 2)
+    v = checks.scalar("v", v, above=0)
     half = jnp.logspace(-v, np.log10(n), n)
     return jnp.concatenate([-half[::-1], jnp.zeros(1, half.dtype), half])
 
@@ -67,7 +68,8 @@ def spiral(size: int, arms: int = 16, oversampling: float = 1.2) -> Float[Array,
 
     Neighbouring arms pass 1/`oversampling` cycles apart.
     """
-    size, arms = checks.count("size", size), checks.count("arms", arms)
+    size = checks.count("size", size)
+    arms = checks.count("arms", arms)
     pitch = arms / (2 * np.pi * checks.scalar("oversampling", oversampling, above=0))
     angle = np.linspace(0, size / 2 / pitch, 1 << 16)
     length = pitch / 2 * (angle * np.hypot(1, angle) + np.arcsinh(angle))

@@ -140,7 +140,8 @@ def _integrate(signal: Signal, freqs: Array) -> Array:
 
 
 def _piece(signal: Signal, freqs: Array, panels: int, ends: Any) -> Array:
-    flat, zero = freqs.ravel(), jnp.zeros(1, freqs.dtype)
+    flat = freqs.ravel()
+    zero = jnp.zeros(1, freqs.dtype)
     return fourier_integrals(signal.function, flat, zero, ends, panels).reshape(freqs.shape)
 
 
@@ -212,8 +213,10 @@ class Smooth(Pytree):
 @jax.jit
 def _by_series(signal: Smooth, freqs: Array) -> Array:
     starts, stops = jnp.asarray(signal.bounds, freqs.dtype).T
-    lengths, series = stops - starts, _series(signal, freqs.dtype)
-    flat, zero = freqs.reshape(-1, len(starts)), jnp.zeros(1, freqs.dtype)
+    lengths = stops - starts
+    series = _series(signal, freqs.dtype)
+    flat = freqs.reshape(-1, len(starts))
+    zero = jnp.zeros(1, freqs.dtype)
 
     def transform(term: Array) -> Array:
         """Of one polynomial over the unit interval, at each sample's coordinate on each axis."""
@@ -312,7 +315,8 @@ def _points(name: str, points: ArrayLike, ndim: int) -> Any:
 
 
 def _turned(xp: Any, first: Any, second: Any, degrees: Any) -> tuple[Any, Any]:
-    cos, sin = xp.cos(xp.radians(degrees)), xp.sin(xp.radians(degrees))
+    cos = xp.cos(xp.radians(degrees))
+    sin = xp.sin(xp.radians(degrees))
     return cos * first + sin * second, cos * second - sin * first
 
 
@@ -354,7 +358,8 @@ def random_piecewise(seed: int = 0, jumps: int = 4) -> Signal:
 
     The steps are 0.5 to 1.5 high, of either sign, and at least 0.4/(`jumps` + 1) apart.
     """
-    rng, jumps = _generator(seed), checks.count("jumps", jumps)
+    rng = _generator(seed)
+    jumps = checks.count("jumps", jumps)
     gaps = 0.4 / (jumps + 1) + 0.6 * rng.dirichlet(np.ones(jumps + 1))
     at = np.cumsum(gaps)[:-1]
     heights = rng.uniform(0.5, 1.5, jumps) * rng.choice([-1, 1], jumps)
@@ -365,8 +370,10 @@ def random_piecewise(seed: int = 0, jumps: int = 4) -> Signal:
 def random_phantom(seed: int = 0) -> Phantom:
     """A head like `shepp_logan`: a bright rim of random size and tilt, and eight random spots."""
     rng = _generator(seed)
-    axes, centre = rng.uniform(0.3, 0.45, 2), rng.uniform(-0.03, 0.03, 2)
-    tilt, rim = rng.uniform(0, 180), rng.uniform(0.015, 0.04)
+    axes = rng.uniform(0.3, 0.45, 2)
+    centre = rng.uniform(-0.03, 0.03, 2)
+    tilt = rng.uniform(0, 180)
+    rim = rng.uniform(0.015, 0.04)
     head = [[1.0, *axes, *centre, tilt], [-rng.uniform(0.5, 0.8), *(axes - rim), *centre, tilt]]
     spots = rng.uniform(
         [-0.2, 0.02, 0.02, -0.15, -0.15, 0], [0.3, 0.12, 0.12, 0.15, 0.15, 180], (8, 6)

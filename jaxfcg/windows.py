@@ -90,8 +90,10 @@ class Exponential(Window):
         grown = jnp.exp(b) * (b * turn.real + theta * turn.imag)
         closed = (grown - b) / jnp.where(small, 1, size)
         # Near z = 0 the quotient cancels, so sum its series, Σ z^k / (k + 1)!.
-        b, theta = jnp.where(small, b, 0), jnp.where(small, theta, 0)
-        re, im = jnp.ones_like(theta), jnp.zeros_like(theta)
+        b = jnp.where(small, b, 0)
+        theta = jnp.where(small, theta, 0)
+        re = jnp.ones_like(theta)
+        im = jnp.zeros_like(theta)
         for k in range(14, 1, -1):
             re, im = 1 + (re * b - im * theta) * (1 / k), (re * theta + im * b) * (1 / k)
         return jnp.where(small, re, closed)
@@ -193,7 +195,8 @@ class FreeForm(Window):
         self.normalise(coefficients=c if c.dtype.kind == "f" else c.astype(float))
 
     def __call__(self, x: Array) -> Array:
-        t, k = 4 * jnp.abs(x - 0.5) - 1, np.arange(1, np.shape(self.coefficients)[0] + 1)
+        t = 4 * jnp.abs(x - 0.5) - 1
+        k = np.arange(1, np.shape(self.coefficients)[0] + 1)
         c = jnp.asarray(self.coefficients, t.dtype) / k.astype(t.dtype)
         at_middle = c @ ((-1) ** k).astype(t.dtype)
         return jnp.exp(chebyshev.series(jnp.append(-at_middle, c), t))

@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import subprocess
+import tempfile
 import warnings
 from pathlib import Path
 
@@ -66,10 +68,15 @@ def other_phantom(image: np.ndarray, folder: Path) -> float:
     return phantom(image, folder, (-0.65, -0.61))
 
 
-def folded_ghost(image: np.ndarray, folder: Path) -> float:
-    """The roughness across the ventricles, where the scalp's ghost falls, over that to one side."""
-    rough = np.abs(np.diff(scipy.ndimage.uniform_filter1d(np.abs(image), 15, 0), axis=1))[110:220]
-    return rough[:, 70:98].mean() / np.r_[rough[:, 20:48], rough[:, 120:148]].mean()
+def folded(image: np.ndarray, folder: Path) -> float:
+    """Across the ventricles, where the scalp's ghost would fall, against BART's ESPIRiT."""
+    scan = folder / "smallfov"
+    with tempfile.TemporaryDirectory() as scratch:
+        for command in (f"ecalib -m2 {scan} a", f"pics -S -r 0.01 {scan} a b", "rss 16 b c"):
+            subprocess.run(["bart", *command.split()], cwd=scratch, check=True, capture_output=True)
+        theirs = _cfl(Path(scratch, "c"))
+    part = np.s_[100:230, 55:113]
+    return unlike(*(scipy.ndimage.gaussian_filter(np.abs(x), 1)[part] for x in (image, theirs)))
 
 
 def spiral(image: np.ndarray, folder: Path) -> float:

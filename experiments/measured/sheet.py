@@ -3,7 +3,8 @@
     python experiments/measured/sheet.py [--out sheet.png] [name ...]
 
 Look at the sheet before and after any change to a default. The exit status is 1 if a figure is out
-of bounds. Some of these data state no licence, so the sheet stays out of the manual.
+of bounds. It needs `bart`. Some of these data state no licence, so the sheet stays out of the
+manual.
 """
 
 import argparse
@@ -37,25 +38,31 @@ SPIRAL = "ktraj_noncart.npy acrph_noncart_ksp.mat --shape 192x192 --fov 0.384"
 UNLIKE = "1 − correlation with "
 CASES = {
     "heart": Case(
-        "heart_radial", f"{HEART} --combine rss", UNLIKE + "gridding", references.heart, 1
+        "heart_radial", f"{HEART} --combine rss", UNLIKE + "gridding", references.heart, 0.004
     ),
     "heart-sense": Case(
-        "heart_radial", f"{HEART} --combine sense", UNLIKE + "gridding", references.heart, 1
+        "heart_radial", f"{HEART} --combine sense", UNLIKE + "gridding", references.heart, 0.14
     ),
     "phantom": Case(
-        "phantom_radial", "traj69 ksp69 --combine rss", UNLIKE + "gridding", references.phantom, 1
+        "phantom_radial",
+        "traj69 ksp69 --combine rss",
+        UNLIKE + "gridding",
+        references.phantom,
+        0.002,
     ),
     "phantom-sense": Case(
         "phantom_radial",
         "traj29 ksp29 --combine sense",
         UNLIKE + "the other scan",
         references.other_phantom,
-        1,
+        0.04,
     ),
     "folded": Case(
-        "head_folded", "smallfov.cfl --combine sense", "ghost", references.folded_ghost, 1
+        "head_folded", "smallfov.cfl --combine sense", UNLIKE + "BART", references.folded, 0.1
     ),
-    "spiral": Case("spiral_mri_2d", f"{SPIRAL} --combine rss", UNLIKE + "CG", references.spiral, 1),
+    "spiral": Case(
+        "spiral_mri_2d", f"{SPIRAL} --combine rss", UNLIKE + "CG", references.spiral, 2e-05
+    ),
     "echo-planar": Case(
         "epi_ramp_1d",
         "epi.npz --freqs kx,ky --data data --shape 96 --fov 0.22 --delays auto",
@@ -64,31 +71,31 @@ CASES = {
         0.04,
     ),
     "bone": Case(
-        "epr_bone_2d", "bone.npz --shape 320 --fov 3.68", UNLIKE + "CG", references.bone, 1
+        "epr_bone_2d", "bone.npz --shape 320 --fov 3.68", UNLIKE + "CG", references.bone, 0.008
     ),
     "pasta": Case(
-        "epr_pasta_3d", "pasta.npz --shape 80 --fov 4", UNLIKE + "CG", references.pasta, 1
+        "epr_pasta_3d", "pasta.npz --shape 80 --fov 4", UNLIKE + "CG", references.pasta, 0.2
     ),
     "m87": Case(
         "vlba_m87",
         "mojave.uvfits --shape 256 --fov 51.2mas --beam auto",
         "peak against the dirty image's",
         references.m87,
-        1,
+        0.04,
     ),
     "eht": Case(
         "eht_m87",
         "SR1_M87_2017_101_lo_hops_netcal_StokesI.uvfits --shape 64 --fov 128uas --method dirty",
         "error against a direct sum",
         references.eht,
-        1,
+        0.0002,
     ),
     "gotcha": Case(
         "gotcha",
         "data_3dsar_pass1_az001_HH.mat data_3dsar_pass1_az002_HH.mat",
         "1 − coherence with backprojection",
         references.gotcha,
-        1,
+        0.1,
     ),
     **{
         name: Case("siemens_pulseq", f"{stem}.dat {stem}.seq", what, figure, bound)

@@ -25,14 +25,17 @@ def from_redundancy(
     Conjugate gradients fit the outer samples of a weak combination of the channels. The same
     steps are taken on noise of unit variance, and σ is the ratio of what the two have left.
     """
-    trust = problem.inverse_variances
+    inverse_variances = problem.inverse_variances
     outer = _outer(problem)
-    weights, trust = jnp.where(outer, weights, 0), jnp.where(outer, trust, 0)
-    phases = np.exp(2j * np.pi * np.random.default_rng(0).random(len(trust))).astype(y.dtype)
-    probe = times(jnp.asarray(phases), jax.lax.rsqrt(jnp.where(outer, trust, 1)))
+    weights = jnp.where(outer, weights, 0)
+    inverse_variances = jnp.where(outer, inverse_variances, 0)
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random(len(inverse_variances))).astype(
+        y.dtype
+    )
+    probe = times(jnp.asarray(phases), jax.lax.rsqrt(jnp.where(outer, inverse_variances, 1)))
 
     def left(residuals: Array) -> Array:
-        return jnp.sum(squares(residuals) * trust[None], axis=1)
+        return jnp.sum(squares(residuals) * inverse_variances[None], axis=1)
 
     def advance(carry: tuple) -> tuple:
         steps, residuals, directions, size, variance = carry
@@ -46,7 +49,7 @@ def from_redundancy(
         ratio = jnp.where(noise > _SPENT * whole, data / noise, jnp.inf)
         return steps + 1, residuals, directions, new, jnp.minimum(variance, ratio)
 
-    start = jnp.stack([_weak(y.reshape(-1, len(trust)), trust), probe])
+    start = jnp.stack([_weak(y.reshape(-1, len(inverse_variances)), inverse_variances), probe])
     energy, whole = left(start)
     directions = jnp.zeros_like(jax.eval_shape(jax.vmap(operator.adjoint), start))
     _, residuals, _, _, variance = loops.while_loop(
@@ -85,17 +88,20 @@ def from_image(image: Array, ndim: int, covered: Float[Array, ""]) -> Float[Arra
 
 def _outer(problem: Problem) -> Bool[Array, " M"]:
     """The outermost quarter of the samples, or half if they are few."""
-    freqs, count = problem.freqs, problem.unflagged.sum()
+    freqs = problem.freqs
+    count = problem.unflagged.sum()
     radii = jnp.sum((freqs / np.array([problem.space.shape], freqs.dtype)) ** 2, axis=1)
     radii = jnp.where(problem.unflagged, radii, -1)
     wanted = jnp.maximum(count // 4, jnp.minimum((count + 1) // 2, 2048))
     return radii >= jnp.sort(radii)[-wanted]
 
 
-def _weak(y: Complex[Array, "channels M"], trust: Float[Array, " M"]) -> Complex[Array, " M"]:
+def _weak(
+    y: Complex[Array, "channels M"], inverse_variances: Float[Array, " M"]
+) -> Complex[Array, " M"]:
     """A principal combination a third of the way up: it has little signal, yet the usual noise."""
     if len(y) == 1:
         return y[0]
-    u, energies, _ = linalg.svd(times(y, trust[None]) @ y.conj().T)
+    u, energies, _ = linalg.svd(times(y, inverse_variances[None]) @ y.conj().T)
     live = jnp.maximum(jnp.sum(energies > _DEAD * energies[0]), 1)
     return u[:, live - 1 - live // 3].conj() @ y

@@ -95,7 +95,8 @@ def command(
     gridding = Recipe("gridding", support=recipes.support, precision=recipes.precision).plan(
         samples
     )
-    areas, folds = np.asarray(gridding.weights), _folds(gridding)
+    areas = np.asarray(gridding.weights)
+    folds = _folds(gridding)
     chosen = recipes.each(physics.sense or undersampled(gridding))
     several = physics.combine is None and len(samples.data) > 1 and not samples.real
     model = next(iter(physics.model(samples)), Coils() if several else None)
@@ -106,7 +107,8 @@ def command(
         print("none is held out: too few samples lie closer together than the Nyquist spacing")
 
     print(f"{'method':<12}{'held-out':>10}{'fitted':>10}{'set-up, s':>11}{'run, ms':>10}")
-    outcomes, faults = {}, []
+    outcomes = {}
+    faults = []
     for name, recipe in chosen.items():
         try:
             outcomes[name] = found = _run(recipe, model, samples, areas, folds)
@@ -139,7 +141,8 @@ def _strongest(samples: Samples) -> Samples:
 
 def _one_item(frame: Samples) -> Samples:
     data = frame.data if frame.weights is None else np.where(frame.weights > 0, frame.data, 0)
-    batch, coils = len(frame.axes), 1
+    batch = len(frame.axes)
+    coils = 1
     if "coil" in frame.axes:
         data = np.moveaxis(data, frame.axes.index("coil"), batch - 1)
         coils = data.shape[batch - 1]
@@ -162,7 +165,7 @@ def _run(
     recipe: Recipe, model: Any, samples: Samples, areas: np.ndarray, folds: list[np.ndarray]
 ) -> Outcome:
     """All plans get weights, so that the first run compiles the code for the one that is timed."""
-    trust = np.ones(areas.shape) if samples.weights is None else samples.weights
+    inverse_variances = np.ones(areas.shape) if samples.weights is None else samples.weights
 
     method = recipe.make_method()
     if model is not None and not method.takes(model):
@@ -186,18 +189,19 @@ def _run(
         return np.asarray(fcg.forward(plan, values))
 
     def residual(predicted: Any, where: np.ndarray) -> float:
-        root, data = np.sqrt(areas * where, dtype=float), samples.data
+        root = np.sqrt(areas * where, dtype=float)
+        data = samples.data
         misfit = np.linalg.norm(root * (np.asarray(predicted) - data))
         return float(misfit / (np.linalg.norm(root * data) or 1))
 
     predicted = np.zeros(samples.data.shape, complex)
     for held in folds or [np.zeros(areas.shape, bool)]:
-        plan = planned(np.where(held, 0, trust))
+        plan = planned(np.where(held, 0, inverse_variances))
         predicted += held * predict(plan, images(plan))
     held_out = residual(predicted, np.sum(folds, axis=0)) if folds else None
 
     start = time.perf_counter()
-    plan = jax.block_until_ready(planned(trust))
+    plan = jax.block_until_ready(planned(inverse_variances))
     set_up = time.perf_counter() - start
     if model is None:  # a model's run is too long for a second one to matter
         jax.block_until_ready(images(plan))
@@ -206,7 +210,7 @@ def _run(
     run = time.perf_counter() - start
     if not np.isfinite(values).all():
         raise ValueError("the result overflowed; use --precision double, or rescale the data")
-    fitted = residual(predict(plan, values), trust > 0)
+    fitted = residual(predict(plan, values), inverse_variances > 0)
     return Outcome(np.asarray(values), held_out, fitted, set_up, run)
 
 

@@ -39,7 +39,8 @@ def command(
     out.mkdir(parents=True, exist_ok=True)
     plots.check(out / "demo.png")
 
-    truth, n = np.asarray(Hasty(fcg.signals.example1.function)(_X)), min(size, _MOST_JITTERED)
+    truth = np.asarray(Hasty(fcg.signals.example1.function)(_X))
+    n = min(size, _MOST_JITTERED)
     print(f"Example 1 of Gelb and Song, from {2 * n + 1} jittered samples, in {trials:,} trials")
     freqs = np.arange(-n, n + 1) + np.random.default_rng(0).uniform(-1, 1, (trials, 2 * n + 1)) / 4
     rows = {f"jittered, n = {n}": _curves(freqs, truth, "exact weights", fcg.Gridding("exact"))}
@@ -67,7 +68,8 @@ def _curves(
     freqs: np.ndarray, truth: np.ndarray, name: str, converging: fcg.Method
 ) -> dict[str, tuple[np.ndarray, float]]:
     """Each method's trial of median error. `freqs` has a row for each trial."""
-    n, many = freqs.shape[1] // 2, len(freqs) > 1
+    n = freqs.shape[1] // 2
+    many = len(freqs) > 1
     methods = {
         "published gridding": fcg.Gridding("trapezoid"),
         "published band": fcg.Banded(_log_n(n), weighted=False, ridge=0.0),
@@ -95,7 +97,8 @@ def _curves(
 
 def _images(freqs: np.ndarray, grid: fcg.Grid) -> dict[str, tuple[np.ndarray, float]]:
     samples = fcg.signals.shepp_logan.samples
-    data, results = np.asarray(samples(freqs), np.complex64), {}
+    data = np.asarray(samples(freqs), np.complex64)
+    results = {}
     error = Hasty(partial(spectral_error, samples=samples))
     print(f"  {'method':<20}{'error':>7}{'set-up, s':>12}{'run, ms':>10}")
     for name, method in METHODS.items():
@@ -108,7 +111,8 @@ def _images(freqs: np.ndarray, grid: fcg.Grid) -> dict[str, tuple[np.ndarray, fl
         np.asarray(fcg.reconstruct(plan, data))
         planned = time.perf_counter()
         values = np.asarray(fcg.reconstruct(plan, data))
-        run, misfit = time.perf_counter() - planned, float(error(values))
+        run = time.perf_counter() - planned
+        misfit = float(error(values))
         results[method.__name__] = values, misfit
         print(f"  {name:<20}{misfit:>7.1e}{planned - start:>12.1f}{1000 * run:>10.1f}", flush=True)
     return results

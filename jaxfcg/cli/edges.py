@@ -246,7 +246,8 @@ def _lines(jumps: Jumps, unit: str | None) -> list[str]:
 def _figure(items: list[Samples], found: list[Jumps], recipe: Recipe, epsilon: float | None) -> Any:
     from jaxfcg.plots.edges import jumps_figure, places_figure
 
-    space, unit = items[0].space, items[0].unit
+    space = items[0].space
+    unit = items[0].unit
     x = space.centre[0] + space.fov[0] * np.linspace(-0.5, 0.5, 2001)
     if len(items) > _MOST_PANELS:
         return places_figure(found, (x[0], x[-1]), unit)

@@ -27,5 +27,6 @@ def command(inputs: Inputs, out: Out, recipe: Recipe, physics: Physics) -> None:
     method = recipe.make_method(None if samples.distance else samples, bool(model))
     plan = plan_for(samples, method, **settings, model=model)
     saved.write(out, plan, planned.record(samples, inputs.options), samples.files)
-    size, took = out.stat().st_size / 1e6, time.perf_counter() - start
+    size = out.stat().st_size / 1e6
+    took = time.perf_counter() - start
     print(f"wrote {out}: {type(plan.method).__name__}, {size:.3g} MB, in {took:.1f} s")

@@ -123,7 +123,8 @@ def locate(
             if not isinstance(change, SymbolicZero):
                 total += jnp.einsum("...kpj,...j->...kp", slope, change.astype(slope.dtype)).real
         place, real, imaginary = jnp.moveaxis(total, -1, 0)
-        still, none = jnp.zeros_like(place), np.zeros(task.batch, jax.dtypes.float0)
+        still = jnp.zeros_like(place)
+        none = np.zeros(task.batch, jax.dtypes.float0)
         return jumps, Jumps(place, jax.lax.complex(real, imaginary), still, still, cast(Any, none))
 
     return traced(*inputs) if checks.is_traced(inputs) else found(False, *inputs)[0]
@@ -181,18 +182,23 @@ class _Task(posing.Task):
         eps = posing.precision(freqs, data)
         data = data.reshape(-1, len(freqs)).astype(complex)
         self.check(freqs, data.reshape(*self.batch, len(freqs)), weights)
-        u, weights = self.cycles(freqs), weights.astype(float)
+        u = self.cycles(freqs)
+        weights = weights.astype(float)
         for item in data:
             centre = self.space.centre[0] / self.space.fov[0]
             yield search.search(samples.prepare(u, item, weights, centre, eps))
 
     def jumps(self, fit: Fit, kinks: bool, sampled: tuple | None) -> np.ndarray:
         """A row for each jump: the fields of `Jumps`, then any slopes in the `sampled` values."""
-        length, place, height = self.space.fov[0], pruning.place_errors(fit), fit.errors[1]
-        x, unit = self.space.centre[0] + length * fit.model.breaks, fit.samples.unit / length
+        length = self.space.fov[0]
+        place = pruning.place_errors(fit)
+        height = fit.errors[1]
+        x = self.space.centre[0] + length * fit.model.breaks
+        unit = fit.samples.unit / length
         is_jump, is_kink = pruning.findings(fit)
         factor = np.where(is_jump, self._wave(x) * unit, 0)
-        heights, height = fit.heights * factor, np.where(is_jump, height * unit, 0)
+        heights = fit.heights * factor
+        height = np.where(is_jump, height * unit, 0)
         rows = np.stack([x, heights, place * length, height], axis=1)
         if sampled is not None:
             rows = np.hstack([rows, self._slopes(fit, factor, *sampled)])
@@ -202,7 +208,8 @@ class _Task(posing.Task):
         self, fit: Fit, factor: np.ndarray, freqs: np.ndarray, weights: np.ndarray
     ) -> np.ndarray:
         """In the frequencies and the data, of each location and each part of a height."""
-        length, cycles = self.space.fov[0], self.cycles(freqs)
+        length = self.space.fov[0]
+        cycles = self.cycles(freqs)
         w, v = derivatives.of_breaks(fit, cycles, weights, self.space.centre[0] / length)
         slopes = np.stack([v * (-self.sign * length), w.conj()], axis=1)
         turning = -2j * np.pi * self.sign * self.space.carrier[0] * length * fit.heights
@@ -226,8 +233,10 @@ class _Task(posing.Task):
 
     def values(self, fit: Fit, x: np.ndarray) -> np.ndarray:
         """The fitted function at the user's points."""
-        slack, x = 4 * posing.precision(x), x.astype(float).ravel()
-        centre, length = self.space.centre[0], self.space.fov[0]
+        slack = 4 * posing.precision(x)
+        x = x.astype(float).ravel()
+        centre = self.space.centre[0]
+        length = self.space.fov[0]
         inside = np.abs(x - centre) <= length / 2 + slack * (abs(centre) + length)
         values = fit.values(np.clip((x - centre) / length, -0.5, 0.5))
         return np.where(inside, values * (fit.samples.unit / length) * self._wave(x), 0)

@@ -83,7 +83,8 @@ class _Convolution(Pytree):
 
 def _spread(stencil: Stencil, y: Array) -> Array:
     """`stencil.spread` in 1D, with less scratch memory."""
-    (size,), (width,) = stencil.shape, stencil.patch
+    (size,) = stencil.shape
+    (width,) = stencil.patch
     numbers = lax.ScatterDimensionNumbers((1,), (), (0,))
     add = partial(lax.scatter_add, dimension_numbers=numbers, mode="promise_in_bounds")
     nodes = add_in_runs(add, jnp.zeros(size + width, y.dtype), y, stencil.corners, *stencil.weights)

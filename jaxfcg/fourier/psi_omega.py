@@ -78,8 +78,10 @@ def _both(problem: Problem) -> tuple[Array, Array]:
 @jax.jit(static_argnames="power")
 def _integrals(problem: Problem, power: int) -> Array:
     """∫ w^power exp(−2πi (λ_j − l) s) ds. On a `Grid` the integral is the mean over the pixels."""
-    space, series = problem.space, Series.of(problem.space, problem.window)
-    samples, modes = len(problem.freqs), math.prod(series.shape)
+    space = problem.space
+    series = Series.of(problem.space, problem.window)
+    samples = len(problem.freqs)
+    modes = math.prod(series.shape)
     if not space.periodic:
         remedy = "use fewer samples or modes, or a plan, which needs no such matrix"
         memory.require(64 * samples * modes, f"a {samples} × {modes} matrix", remedy)

@@ -60,7 +60,8 @@ def key(name: str) -> str:
 
 def role(name: str) -> tuple[str | None, int]:
     """The part that a name suggests, with 2 if the whole name says so and 1 if a word does."""
-    whole, parts = key(name), words(name.rpartition(".")[2]) or words(name)
+    whole = key(name)
+    parts = words(name.rpartition(".")[2]) or words(name)
     if any(whole in names for names in _COMPONENTS):
         return "freqs", 2
     if whole in ("kspace", "fhat"):

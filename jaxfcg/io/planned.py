@@ -56,11 +56,14 @@ def read_for(opened: Opened, paths: Iterable[PathLike], options: Options) -> Sam
     """Samples whose data have the plan's layout."""
     check_unsettled([name for name in (*_SETTLED, _KEPT[0]) if getattr(options, name) is not None])
     check_undelayed(options)
-    plan, reading, notes = opened.plan, opened.reading, list[str]()
+    plan = opened.plan
+    reading = opened.reading
+    notes = list[str]()
     space: Any = plan.space
     if (kept := tuple(reading.get("shape", space.shape))) != space.shape:
         space = space.replace(shape=kept, fov=np.multiply(space.fov, kept) / space.shape)
-    real, shape = bool(reading.get("real")), plan.sample_shape
+    real = bool(reading.get("real"))
+    shape = plan.sample_shape
     freqs = np.asarray(plan.freqs).reshape(*shape, space.ndim)
     measured = slice(shape[0] // 2 if real else None)  # the rest are mirror images
     weights = None if plan.sample_weights is None else np.asarray(plan.sample_weights)[measured]
@@ -73,7 +76,8 @@ def read_for(opened: Opened, paths: Iterable[PathLike], options: Options) -> Sam
     if options.calibration is None:
         options = dataclasses.replace(options, calibration=plan.model is not None)
 
-    files, known = locate_all(paths), freqs[measured]
+    files = locate_all(paths)
+    known = freqs[measured]
     contents = [load(path, options, notes) for path in files]
     found = measure(contents, options, notes, known=known)
     del contents
@@ -127,7 +131,8 @@ def _compare(found: Measurement, sign: int, space: Any, unit: str | None) -> Non
 def _check_frequencies(
     found: Measurement, scale: np.ndarray, known: np.ndarray, weights: np.ndarray | None
 ) -> None:
-    ndim, freqs = known.shape[-1], found.freqs
+    ndim = known.shape[-1]
+    freqs = found.freqs
     remedy = "make a plan for these files, or leave out --plan"
     if found.separate:
         raise FileError(f"each {found.axes[0]} has frequencies of its own; leave out --plan")

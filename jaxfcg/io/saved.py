@@ -35,9 +35,12 @@ from jaxfcg.priors import Temporal, Wavelet
 from jaxfcg.radio.islands import Sky
 from jaxfcg.radio.restoring import with_beam
 
-FORMAT, VERSION = "jaxfcg plan", 1
+FORMAT = "jaxfcg plan"
+VERSION = 1
 _PARTS = "space", "method", "window"
-_DEFINITION, _TABLES, _TREE = "plan.json", "tables/", "tables/tree.json"
+_DEFINITION = "plan.json"
+_TABLES = "tables/"
+_TREE = "tables/tree.json"
 _MOST_JSON = 1 << 22
 _RELEASE = metadata.version("jaxfcg")
 

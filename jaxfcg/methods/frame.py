@@ -23,7 +23,7 @@ from jaxfcg.solvers.scaling import inner, magnitude
 from jaxfcg.solvers.stopping import EarlyStopping
 from jaxfcg.spaces import Problem, Series
 from jaxfcg.weights.sinc_squared import optimal_weights, shared
-from jaxfcg.weights.trust import tempered
+from jaxfcg.weights.variances import tempered
 
 
 class Frame(Method):
@@ -88,8 +88,8 @@ def _objective(method: Frame, problem: Problem, weights: Array) -> tuple:
     """W, p, the ridge, and whether this is the paper's Ψ†. None stands for what is not needed."""
     if problem.sample_weights is not None:
         # A sample with no neighbour keeps its whole area, however noisy: cap it at its own merit.
-        trust = tempered(problem)
-        weights = jnp.minimum(shared(problem, weights, trust), trust)
+        inverse_variances = tempered(problem)
+        weights = jnp.minimum(shared(problem, weights, inverse_variances), inverse_variances)
     ridge = None if method.ridge is None else jnp.asarray(method.ridge, weights.dtype)
     published = None if ridge is None or method.steps is not None else ridge == 0
     if published is not None:
@@ -126,11 +126,11 @@ class _Direct(Solver):
 
 @jax.jit
 def _factor(
-    operator: Dense, weights: Array, trust: Array, penalty: Array, ridge: Array | None
+    operator: Dense, weights: Array, inverse_variances: Array, penalty: Array, ridge: Array | None
 ) -> _Direct:
     penalty = penalty.ravel()
     factored = Factored.of(_root(weights)[:, None] * operator.psi_matrix / penalty[None, :])
-    variances = weights / jnp.where(trust > 0, trust, 1)
+    variances = weights / jnp.where(inverse_variances > 0, inverse_variances, 1)
     choice = RidgeChooser.of(factored, variances, penalty) if ridge is None else ridge
     return _Direct(operator, weights, factored, penalty, choice)
 

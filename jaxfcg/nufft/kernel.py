@@ -44,7 +44,8 @@ class Kernel:
 
     def by_node(self, offset: Float[np.ndarray, " M"]) -> Float[np.ndarray, "width M"]:
         """The transpose of `weights`, by NumPy, which is quick only along long rows."""
-        x, total = 2 * offset - 1, np.zeros((self.width, len(offset)), offset.dtype)
+        x = 2 * offset - 1
+        total = np.zeros((self.width, len(offset)), offset.dtype)
         for row in _polynomials(self).astype(offset.dtype):
             total *= x
             total += row[:, None]

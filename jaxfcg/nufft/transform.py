@@ -83,7 +83,8 @@ def _stencil(freqs: Array, residue: Any, kernel: Kernel, shape: tuple, fine: tup
 def _on_host(freqs: Array, residue: Any, kernel: Kernel, shape: tuple, fine: tuple) -> Stencil:
     """`_stencil` for single precision, which NumPy's doubles hold with room to spare."""
     exact = np.asarray(freqs, float) + (0 if residue is None else np.asarray(residue))
-    corners, weights = [], []
+    corners = []
+    weights = []
     for u, n, cells in zip(exact.T, shape, fine, strict=True):
         edge = u * (cells / n) - kernel.width / 2
         first = np.ceil(edge).astype(np.int64)

@@ -11,7 +11,8 @@ from typing import Any
 from jaxfcg import registry
 from jaxfcg.priors import Prior
 
-METHODS, WINDOWS = registry.spelled("method"), registry.spelled("window")
+METHODS = registry.spelled("method")
+WINDOWS = registry.spelled("window")
 PRIORS = {name: kind for name, kind in registry.spelled("prior").items() if name != "sum"}
 _WORDS = {"true": True, "yes": True, "false": False, "no": False, "none": None}
 

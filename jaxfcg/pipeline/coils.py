@@ -90,7 +90,8 @@ def by_frame(
         return samples, [coils.replace(maps=maps)] * len(_slices(samples))
     if len(samples.axes) > 1:
         samples = series.apart(samples, samples.axes[-2])
-    frames, slices = samples.frames(), _slices(samples)
+    frames = samples.frames()
+    slices = _slices(samples)
     found = {}
     for number in set(slices):
         group = [frame for frame, own in zip(frames, slices, strict=True) if own == number]

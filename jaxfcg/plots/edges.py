@@ -16,7 +16,8 @@ def jumps_figure(
     columns = figure.subplots(2, len(found), sharex=True, squeeze=False).T
     for (top, bottom), f, bump, jumps in zip(columns, values, bumps, found, strict=True):
         at, heights, errors = map(np.asarray, (jumps.locations, jumps.heights, jumps.height_errors))
-        is_complex, is_jump = bool(np.any(f.imag)), heights != 0
+        is_complex = bool(np.any(f.imag))
+        is_jump = heights != 0
         top.plot(x, f.real, label="real part")
         if is_complex:
             top.plot(x, f.imag, label="imaginary part", linewidth=0.8)

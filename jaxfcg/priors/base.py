@@ -51,11 +51,13 @@ class Prior(Pytree):
     def __add__(self, other: "Prior") -> "Sum":
         if not isinstance(other, Prior):
             return NotImplemented
-        first, second = _as_sum(self), _as_sum(other)
+        first = _as_sum(self)
+        second = _as_sum(other)
         return Sum(first.terms + second.terms, first.weights + second.weights)
 
     def __mul__(self, weight: float | Array) -> "Sum":
-        weight, whole = checks.scalar("a prior's weight", weight, least=0), _as_sum(self)
+        weight = checks.scalar("a prior's weight", weight, least=0)
+        whole = _as_sum(self)
         return Sum(whole.terms, tuple(weight * each for each in whole.weights))
 
     __rmul__ = __mul__

@@ -13,7 +13,8 @@ from jaxfcg.priors.base import Prior
 
 # The error's variance at the finest level, relative to that of white noise of size sigma. In 1D a
 # coefficient has only two neighbours, so chance lifts its energy further.
-_VARIANCE, _IN_1D = 1.4, 5.0
+_VARIANCE = 1.4
+_IN_1D = 5.0
 _FALL = 0.4  # of that variance, from one level to the next
 _SIDE = 0.2  # the weight of each neighbour along an axis in a coefficient's local energy
 
@@ -27,9 +28,11 @@ class Wavelet(Prior):
     """
 
     def prox(self, image: Array, sigma: Array) -> Array:
-        first, levels = _VARIANCE, 2
+        first = _VARIANCE
+        levels = 2
         if image.ndim == 1:
-            first, levels = _IN_1D, min(max(image.size.bit_length() - 3, 2), 8)
+            first = _IN_1D
+            levels = min(max(image.size.bit_length() - 3, 2), 8)
         variances = [first * _FALL**level / 2**image.ndim for level in range(levels)]
         planes = _wiener(jnp.stack([image.real, image.imag]) * (1 / sigma), variances)
         return times(lax.complex(planes[0], planes[1]), sigma)
@@ -40,7 +43,8 @@ class Wavelet(Prior):
 
 
 def _wiener(planes: Float[Array, "2 *pixels"], variances: list[float], gap: int = 1) -> Array:
-    ndim, (variance, *coarser) = planes.ndim - 1, variances
+    ndim = planes.ndim - 1
+    (variance, *coarser) = variances
     bands = _analyse(planes, gap)
     energy = lax.optimization_barrier(bands[1:, :1] ** 2 + bands[1:, 1:] ** 2)
     for axis in range(2, energy.ndim):

@@ -17,7 +17,9 @@ from jaxfcg.solvers.scaling import magnitude
 from jaxfcg.solvers.stopping import STALL, EarlyStopping, look_ahead, overfits
 
 # Reverse mode stores the first steps, which are usually all, and recomputes the rest in blocks.
-_HEAD, _BLOCKS, _BLOCK = 12, 10, 10
+_HEAD = 12
+_BLOCKS = 10
+_BLOCK = 10
 _MOST = _BLOCKS * _BLOCK
 _LARGE = 1 << 18  # unknowns, above which it recomputes the first steps too
 _SUDDEN = 1e-4  # a step that leaves this share of ‖gradient‖² has exhausted N's eigenvalues

@@ -83,7 +83,8 @@ def name_strays(indices: np.ndarray, freqs: np.ndarray) -> str:
 
 
 def _suggest(space: Space, low: np.ndarray, high: np.ndarray) -> str:
-    shape, fov = np.array(space.shape), np.array(space.fov)
+    shape = np.array(space.shape)
+    fov = np.array(space.fov)
     reach = np.maximum(np.maximum(-low, high), 1e-300)
     if not (low.any() or high.any()):
         return "they are all zero: check that the right array was given"
@@ -99,7 +100,8 @@ def _suggest(space: Space, low: np.ndarray, high: np.ndarray) -> str:
 
 
 def _rescale(space: Space, reach: np.ndarray) -> str:
-    shape, fov = np.array(space.shape), np.array(space.fov)
+    shape = np.array(space.shape)
+    fov = np.array(space.fov)
     largest = np.max(reach / fov)
     if 0.4 <= largest <= 0.55:
         remedy = dialect.either(f"fov={_numbers(shape)}", "--units cycles/pixel")

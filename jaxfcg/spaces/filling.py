@@ -49,7 +49,8 @@ def evidence(
     problem: Problem, weights: Float[np.ndarray, " M"], y: Complex[np.ndarray, " M"]
 ) -> tuple[float, float]:
     """What integrals explain better than sums do, in the units of `_GAIN` and of `_CLEAR`."""
-    space, u = problem.space, np.asarray(problem.freqs, float)
+    space = problem.space
+    u = np.asarray(problem.freqs, float)
     used = (weights > 0) & (np.sum(np.abs(u) > _NEAR, axis=1) <= 1)
     terms = [min(_TERMS[space.ndim - 1], n // 4) for n in space.shape]
     # At whole cycles the integrals are the FFT of an image, and a Grid is as good as a Box.
@@ -70,7 +71,8 @@ def evidence(
     with one_thread():
         as_sums = misfit([(s, np.full(len(s), 1 / len(s))) for s in space.axes])
         as_integrals = misfit([_gauss_rule(n // 16 + 1) for n in space.shape])
-    gain, energy = as_sums - as_integrals, float(np.sum(np.abs(y) ** 2))
+    gain = as_sums - as_integrals
+    energy = float(np.sum(np.abs(y) ** 2))
     return gain * min(space.shape) / (energy or 1), gain / (as_integrals + 1e-12 * energy or 1)
 
 

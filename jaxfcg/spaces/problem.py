@@ -65,10 +65,17 @@ class Problem(Pytree):
         """One frame's problem, with a leading axis of frames on every leaf."""
         (count,) = self.frames
         samples = self.freqs, self.residue, self.sample_weights
-        freqs, residue, trust = jax.tree.map(lambda x: x.reshape(count, -1, *x.shape[1:]), samples)
+        freqs, residue, inverse_variances = jax.tree.map(
+            lambda x: x.reshape(count, -1, *x.shape[1:]), samples
+        )
         shared = self.window, None if self.stack is None else self.stack.first_of(count)
         window, stack = jax.tree.map(lambda x: jnp.broadcast_to(x, (count, *jnp.shape(x))), shared)
-        split = {"freqs": freqs, "residue": residue, "sample_weights": trust, "frames": ()}
+        split = {
+            "freqs": freqs,
+            "residue": residue,
+            "sample_weights": inverse_variances,
+            "frames": (),
+        }
         return self.replace(**split, window=window, stack=stack, sample_shape=self.sample_shape[1:])
 
     def unstacked(self) -> tuple["Problem", Complex[Array, "planes slices"]]:

@@ -98,7 +98,8 @@ def _bessel_sum(z: Array, angle: Array | np.ndarray, series: Array, factor: Call
     """Σ_k j_k(z) · factor(series_k), by upward recurrence. `angle` is z, less any whole turns."""
 
     def add_term(state: tuple[Array, Array, Array], term: tuple[Array, Array]) -> tuple:
-        (total, previous, bessel), (k, row) = state, term
+        (total, previous, bessel) = state
+        (k, row) = term
         total += bessel.astype(total.dtype) * factor(row)
         return (total, bessel, (2 * k + 1) / z * bessel - previous), None
 
@@ -114,7 +115,8 @@ def sinc(x: Array) -> Array:
 
 def sincs_between(u: Float[Array, " M"]) -> Float[Array, "M M"]:
     """sinc(u_i − u_j). As a matrix product, which XLA cannot fuse, it takes M sines and not M²."""
-    turn, x = cis(u / 2), u[:, None] - u[None, :]
+    turn = cis(u / 2)
+    x = u[:, None] - u[None, :]
     left = jnp.stack([turn.imag, -turn.real], axis=1)
     sines = jnp.matmul(left, jnp.stack([turn.real, turn.imag]), precision="highest")
     near = jnp.abs(x) < 0.5

@@ -71,9 +71,11 @@ class Examples(Pytree):
         clean = np.asarray(_samples(plan, signals))
         checks.finite("the signals' samples", clean, "give signals that are finite")
         rng = np.random.default_rng(0)
-        trust = np.asarray(plan.problem.inverse_variances).reshape(1, *plan.sample_shape)
-        noise = rng.normal(size=(*clean.shape, 2)) @ [1, 1j] * (trust > 0)
-        noise /= np.sqrt(np.where(trust > 0, trust, 1))
+        inverse_variances = np.asarray(plan.problem.inverse_variances).reshape(
+            1, *plan.sample_shape
+        )
+        noise = rng.normal(size=(*clean.shape, 2)) @ [1, 1j] * (inverse_variances > 0)
+        noise /= np.sqrt(np.where(inverse_variances > 0, inverse_variances, 1))
         signal_size, noise_size = (
             np.linalg.norm(x.reshape(len(x), -1).astype(complex), axis=1) for x in (clean, noise)
         )
@@ -201,7 +203,8 @@ def _spectrum(signal: Signal | Smooth | Phantom, u: Float[Array, "M d"]) -> Arra
         starts, stops = signal.bounds.T
         k = u / (stops - starts)[None]
         return signal.samples(k) * cis(k @ (starts + stops) / 2) / (stops - starts).prod()
-    start, length = signal.breaks[0], signal.breaks[-1] - signal.breaks[0]
+    start = signal.breaks[0]
+    length = signal.breaks[-1] - signal.breaks[0]
     return signal.samples(u[:, 0] / length) * cis(u[:, 0] * (start / length + 0.5)) / length
 
 

@@ -65,13 +65,16 @@ def field(
     if checks.is_traced(freqs, data, times, sample_weights):
         raise TypeError("field works on the host; call it outside jit, vmap and grad")
     plan = planning.plan(freqs, space, Gridding(), sign=sign, sample_weights=sample_weights)
-    shape, problem = plan.space.shape, plan.problem
+    shape = plan.space.shape
+    problem = plan.problem
     none: Any = np.zeros(shape)
     t: Any = OffResonance(none, times).checked(problem).times  # type: ignore[arg-type]
-    t, live = np.asarray(t, float), np.asarray(problem.unflagged)
+    t = np.asarray(t, float)
+    live = np.asarray(problem.unflagged)
     t = checks.per_sample("times", t, plan.sample_shape)
     u = np.asarray(problem.freqs)[live]
-    span, t = np.ptp(t[live]), t - t[live][np.linalg.norm(u, axis=1).argmin()]
+    span = np.ptp(t[live])
+    t = t - t[live][np.linalg.norm(u, axis=1).argmin()]
     if min(-t[live].min(), t[live].max()) >= _OFF_CENTRE * span:
         raise ValueError(
             "a field can be estimated only from readouts that start or end at the centre of "
@@ -154,8 +157,10 @@ def _loss(
     nodes: Float[Array, " segments"],
     blurs: list[np.ndarray],
 ) -> Array:
-    cycles, x = offset + _cycles(c, images.shape[1:]), jnp.zeros_like(images[0])
-    turn, tapers = cis(cycles * (nodes[1] - nodes[0])), jnp.exp(-((nodes / length) ** 2) / 2)
+    cycles = offset + _cycles(c, images.shape[1:])
+    x = jnp.zeros_like(images[0])
+    turn = cis(cycles * (nodes[1] - nodes[0]))
+    tapers = jnp.exp(-((nodes / length) ** 2) / 2)
     for index in reversed(range(len(nodes))):  # Horner's rule turns each segment back
         x = x * turn + product(images[index], tapers[index])
     x = x * cis(cycles * nodes[0])
@@ -177,7 +182,8 @@ def _descend(images: Array, nodes: np.ndarray, blurs: list[np.ndarray]) -> np.nd
         return 100 * float(value), 100 * np.asarray(slope, float).ravel()
 
     def end(offset: float) -> tuple[float, Array]:
-        x, options = zeros.ravel(), {"maxfun": _CALLS}
+        x = zeros.ravel()
+        options = {"maxfun": _CALLS}
         for length in _STAGES:
             found = minimize(loss, x, (offset, length), "L-BFGS-B", True, options=options)
             x = found.x

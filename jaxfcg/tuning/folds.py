@@ -60,13 +60,13 @@ def deal(plan: Plan) -> tuple[Bool[np.ndarray, "F M"], Bool[np.ndarray, "G M"]]:
 
 def prediction_error(plan: Plan, data: Array, folds: np.ndarray) -> Callable[[Plan], Array]:
     """The loss: each fold's samples against what the others predict, weighted by their area."""
-    trust, flat = plan.problem.inverse_variances, data.reshape(len(data), -1)
+    inverse_variances, flat = plan.problem.inverse_variances, data.reshape(len(data), -1)
     root = jnp.sqrt(density_weights(plan.problem))[None, :]
 
     def loss(candidate: Plan) -> Array:
         @jax.checkpoint
         def add_fold(misfit: Array, held: Array) -> tuple[Array, None]:
-            rest = replanned(candidate, sample_weights=jnp.where(held, 0, trust))
+            rest = replanned(candidate, sample_weights=jnp.where(held, 0, inverse_variances))
             predicted = operators.forward(rest, planning.reconstruct(rest, data))
             return jnp.where(held[None, :], predicted.reshape(flat.shape) - flat, misfit), None
 

@@ -130,7 +130,8 @@ def window_from_data(
         steps: The most L-BFGS steps to take.
         progress: Whether to show a bar.
     """
-    start, items = _start(concrete(plan), kind), folds.checked_data(plan, data)
+    start = _start(concrete(plan), kind)
+    items = folds.checked_data(plan, data)
     if _only_truncates(plan):
         loss = _against_whole_sum(plan, items)
         return _tune(plan, start, loss, loss, "the data it was tuned on", steps, progress)
@@ -170,7 +171,8 @@ def _descend(
 
     def loss(params: Any) -> Array:
         # A line search backs away from a window that `plan` would refuse.
-        window, x = changes(params)["window"], jnp.linspace(0, 1, 257)
+        window = changes(params)["window"]
+        x = jnp.linspace(0, 1, 257)
         values = jnp.stack([window.along(axis)(x) for axis in range(plan.space.ndim)])
         fall = jnp.prod(jnp.maximum(values.min(axis=1), 0) / values.max(axis=1))
         usable = fall > 1e3 * jnp.finfo(plan.dtype).eps
@@ -183,7 +185,8 @@ def _descend(
 
 
 def _start(plan: Plan, kind: str | Window | None) -> Window:
-    method, own = plan.method, plan.window
+    method = plan.method
+    own = plan.window
     truncated = isinstance(method, Gridding) and method.q is not None
     whole = isinstance(method, Gridding) and not truncated and method.filter is None
     unpenalised = isinstance(method, Frame) and method.ridge is None
@@ -212,7 +215,8 @@ def _nearest(kind: type[Window], own: Window) -> Window:
         return own
     if kind is not windows.FreeForm:
         return kind()
-    x, terms = jnp.linspace(0, 0.5, 65), np.eye(np.size(windows.FreeForm().coefficients))
+    x = jnp.linspace(0, 0.5, 65)
+    terms = np.eye(np.size(windows.FreeForm().coefficients))
     basis = jax.jit(jax.vmap(lambda c: jnp.log(windows.FreeForm(c)(x))))(terms)
     values = np.asarray(own(x))
     return windows.FreeForm(np.linalg.lstsq(basis.T, np.log(values / values[-1]), rcond=None)[0])

@@ -18,7 +18,7 @@ from jaxfcg.weights.lemma import frame_weights
 from jaxfcg.weights.pipe_menon import pipe_menon_weights
 from jaxfcg.weights.sinc_squared import optimal_weights
 from jaxfcg.weights.trapezoid import trapezoid_weights
-from jaxfcg.weights.trust import for_one_pass
+from jaxfcg.weights.variances import for_one_pass
 from jaxfcg.weights.voronoi import voronoi_weights
 
 KINDS: dict[str, Callable[[Problem], Array]] = {

@@ -10,7 +10,8 @@ from jaxfcg.nufft.stencil import Stencil, position
 from jaxfcg.spaces import Problem
 
 _STEPS = 30
-_CELLS_PER_CYCLE, _WIDTH = 2, 4
+_CELLS_PER_CYCLE = 2
+_WIDTH = 4
 
 
 @jax.jit
@@ -19,7 +20,8 @@ def pipe_menon_weights(problem: Problem) -> Array:
 
     Its copies one cycle apart add up to one, so the weights have true scale with nothing fitted.
     """
-    freqs, lattice = problem.freqs, problem.lattice
+    freqs = problem.freqs
+    lattice = problem.lattice
     if not problem.space.periodic and problem.space.ndim == 1:
         freqs, lattice = _without_gaps(freqs[:, 0])[:, None], (4 * len(freqs) + 4,)
     axes = []

@@ -33,10 +33,15 @@ def optimal_weights(problem: Problem) -> Array:
     if not plain or checks.is_traced(problem) or _costly(problem):
         return _in_one_program(problem)
     # Taken apart, most of the compiled code serves again for the Toeplitz kernel and the transform.
-    lags, trust = _lags(problem, problem.tolerance, 2.0), problem.sample_weights
+    lags = _lags(problem, problem.tolerance, 2.0)
+    inverse_variances = problem.sample_weights
     if checks.is_traced(lags):  # a concrete problem inside `jit`
         return _in_one_program(problem)
-    live = np.ones(len(problem.freqs)) if trust is None else np.asarray(trust) > 0
+    live = (
+        np.ones(len(problem.freqs))
+        if inverse_variances is None
+        else np.asarray(inverse_variances) > 0
+    )
     weights: Any = live.astype(problem.freqs.dtype)
     for power in np.array(_powers(problem), weights.dtype):
         weights = _from_sums(lags, lags.sums(weights), weights, power)
@@ -47,7 +52,8 @@ def optimal_weights(problem: Problem) -> Array:
 def _in_one_program(problem: Problem) -> Array:
     if problem.frames:
         return lax.map(optimal_weights, problem.by_frame()).ravel()
-    weights, powers = problem.unflagged.astype(problem.freqs.dtype), _powers(problem)
+    weights = problem.unflagged.astype(problem.freqs.dtype)
+    powers = _powers(problem)
     if problem.stack is not None and problem.sample_weights is None:  # every step factors
         plane, across = problem.unstacked()
         planes = _iterate(_between_planes(across), jnp.ones(len(across), weights.dtype), powers)
@@ -69,7 +75,8 @@ def shared(problem: Problem, weights: Array, shares: Array) -> Array:
     if problem.frames:
         rows = (v.reshape(*problem.frames, -1) for v in (weights, shares))
         return lax.map(lambda each: shared(*each), (problem.by_frame(), *rows)).ravel()
-    convolve, size = _convolution(problem, problem.tolerance, 2.0), jnp.abs(weights)
+    convolve = _convolution(problem, problem.tolerance, 2.0)
+    size = jnp.abs(weights)
     own = jnp.stack([size, size * shares])
     total, trusted = jnp.maximum(lax.map(convolve, own), own / 2)
     return weights * shares * total / jnp.where(trusted > 0, trusted, 1)
@@ -115,7 +122,8 @@ def _convolution(problem: Problem, tolerance: float, oversampling: float) -> Cal
         return lambda weights: matrix @ weights
     if (stack := problem.stack) is not None:
         plane, across = problem.unstacked()
-        within, between = _convolution(plane, tolerance, oversampling), _between_planes(across)
+        within = _convolution(plane, tolerance, oversampling)
+        between = _between_planes(across)
         return lambda weights: stack.join(between(lax.map(within, stack.split(weights))))
     return _lags(problem, tolerance, oversampling).sinc_squared
 

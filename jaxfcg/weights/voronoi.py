@@ -23,8 +23,12 @@ def voronoi_weights(problem: Problem) -> Array:
             '"optimal" or "pipe_menon", or compute them outside with density and pass the array'
         )
     freqs = np.asarray(problem.freqs, float)
-    trust = problem.sample_weights
-    live = np.ones(len(freqs), bool) if trust is None else np.asarray(trust) > 0
+    inverse_variances = problem.sample_weights
+    live = (
+        np.ones(len(freqs), bool)
+        if inverse_variances is None
+        else np.asarray(inverse_variances) > 0
+    )
     _, first, cell, counts = np.unique(
         np.round(freqs[live] / _SAME).astype(np.int64),
         axis=0,

@@ -129,7 +129,8 @@ def _is_set(flags: np.ndarray, bit: int) -> np.ndarray:
 
 def _imaging(records: np.ndarray, ismrmrd: Any, calibration: bool, notes: list[str]) -> np.ndarray:
     """The acquisitions that belong in the image."""
-    head, skipped = records["head"], Counter[str]()
+    head = records["head"]
+    skipped = Counter[str]()
     kept = np.ones(len(records), bool)
     for name, kind in _SKIPPED.items():
         hit = kept & _is_set(head["flags"], getattr(ismrmrd, f"ACQ_IS_{name}"))
@@ -179,5 +180,6 @@ def _acquisitions(records: np.ndarray, header: Any, reverse: int) -> Acquisition
 
 
 def _box(space: Any) -> Box:
-    size, fov = space.matrixSize, space.fieldOfView_mm
+    size = space.matrixSize
+    fov = space.fieldOfView_mm
     return Box(np.array([size.x, size.y, size.z], int), np.array([fov.x, fov.y, fov.z]) / 1000)

@@ -37,7 +37,8 @@ def placement(path: Path) -> np.ndarray | None:
 
 
 def write(path: Path, image: Image) -> None:
-    ndim, batch = image.space.ndim, list(range(len(image.axes)))
+    ndim = image.space.ndim
+    batch = list(range(len(image.axes)))
     nibabel = check(ndim)
     spatial = list(range(len(batch), image.values.ndim))
     if ndim == 2 and "slice" in image.axes:

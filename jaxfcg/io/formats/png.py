@@ -58,7 +58,8 @@ def grey(values: np.ndarray, stretch: str) -> np.ndarray:
     elif stretch == "asinh":
         noise = 1.48 * np.median(np.abs(values - np.median(values)))
         values = np.arcsinh(np.maximum(values / max(3 * noise, _SOFTEST), -1))
-    low, high = min(values.min(), 0), values.max()
+    low = min(values.min(), 0)
+    high = values.max()
     return np.rint(255 * (values - low) / (high - low or 1)).astype(np.uint8)
 
 
@@ -95,6 +96,7 @@ def _mosaic(tiles: list[np.ndarray], columns: int) -> np.ndarray:
     height, width = np.max([tile.shape for tile in tiles], axis=0)
     sheet = np.zeros((height * math.ceil(len(tiles) / columns), width * columns), np.uint8)
     for index, tile in enumerate(tiles):
-        top, left = index // columns * height, index % columns * width
+        top = index // columns * height
+        left = index % columns * width
         sheet[top : top + tile.shape[0], left : left + tile.shape[1]] = tile
     return sheet

@@ -42,10 +42,13 @@ def _reference(
 
 
 def _laid_out(scan: Acquisitions, options: Options, notes: list[str]) -> Measurement:
-    head, paths = scan.head, scan.paths
-    coils, columns = int(head["active_channels"][0]), int(head["trajectory_dimensions"][0])
+    head = scan.head
+    paths = scan.paths
+    coils = int(head["active_channels"][0])
+    columns = int(head["trajectory_dimensions"][0])
     stored = head["number_of_samples"].astype(int)
-    starts, stops = head["discard_pre"].astype(int), stored - head["discard_post"]
+    starts = head["discard_pre"].astype(int)
+    stops = stored - head["discard_post"]
     lengths = stops - starts
     if lengths.min() < 1 or not coils:
         raise FileError("has an acquisition with no samples left after discarding; mend it")
@@ -53,7 +56,8 @@ def _laid_out(scan: Acquisitions, options: Options, notes: list[str]) -> Measure
     third = np.concatenate([path[2::columns] for path in paths] if columns > 2 else [[]])
     ndim, is_kz = conventions.depth(third, np.ptp(steps[:, 1]) > 0, scan.encoded, options, notes)
     given = 3 if is_kz else min(columns, 2)
-    encoded, target = scan.encoded, scan.target
+    encoded = scan.encoded
+    target = scan.target
     if ndim == 3 and encoded.shape[2] <= 1:
         planes = third if is_kz else np.ptp(steps[:, 1]) + 1
         depth = conventions.planes(planes, target, options)
@@ -63,7 +67,8 @@ def _laid_out(scan: Acquisitions, options: Options, notes: list[str]) -> Measure
 
     for axis in range(max(given, 1), ndim):
         energy = np.array([np.vdot(values, values) for values in scan.values], float)
-        stated, size = scan.centres[axis - 1], encoded.shape[axis]
+        stated = scan.centres[axis - 1]
+        size = encoded.shape[axis]
         steps[:, axis - 1] -= conventions.centre(steps[:, axis - 1], stated, size, energy, notes)
     centres = head["center_sample"].astype(int)
     if not columns:
@@ -75,7 +80,8 @@ def _laid_out(scan: Acquisitions, options: Options, notes: list[str]) -> Measure
     check_size("its frames", len(totals) * int(totals.max()) * 8 * coils)
     freqs = np.zeros((len(totals), totals.max(), 3), np.float32)
     data = np.zeros((len(totals), coils, totals.max()), np.complex64)
-    times, dwells = np.zeros(freqs.shape[:-1]), 1e-6 * head["sample_time_us"].astype(float)
+    times = np.zeros(freqs.shape[:-1])
+    dwells = 1e-6 * head["sample_time_us"].astype(float)
     filled = np.zeros(len(totals), int)
     places = []
     for i, (values, path) in enumerate(zip(scan.values, paths, strict=True)):
@@ -91,7 +97,8 @@ def _laid_out(scan: Acquisitions, options: Options, notes: list[str]) -> Measure
             k[:, :given] = path.reshape(-1, columns)[part, :given]
         else:
             k[:, 0] = np.arange(stored[i])[:: -1 if scan.reversed[i] else 1][part] - centres[i]
-    scale, extent = 1 / encoded.fov, encoded.fov.copy()
+    scale = 1 / encoded.fov
+    extent = encoded.fov.copy()
     if given:
         columns_given = [np.abs(freqs[..., axis]).ravel() for axis in range(given)]
         reach = np.array([np.delete(k, band.strays(k)).max() for k in columns_given], float)
@@ -158,13 +165,15 @@ def _slices(head: np.ndarray, notes: list[str]) -> tuple[np.ndarray, Pose | None
     """Each acquisition's slice, counted in order of position, and the pose if they have one."""
     _, firsts, slices = np.unique(head["idx"]["slice"], return_index=True, return_inverse=True)
     turns = np.stack([head[f"{name}_dir"] for name in ("read", "phase", "slice")], 1).astype(float)
-    turn, places = turns[0], head["position"][firsts].astype(float) / 1000
+    turn = turns[0]
+    places = head["position"][firsts].astype(float) / 1000
     if not (np.allclose(turn @ turn.T, np.eye(3), atol=1e-3) and np.allclose(turns, turn, 0, 1e-3)):
         return slices, None
     order = np.argsort(places @ turn[2], kind="stable")
     if np.any(np.diff(order) < 0):
         notes.append(f"slices: in order of position, which is {', '.join(map(str, order))}")
-    slices, places = np.argsort(order)[slices], places[order]
+    slices = np.argsort(order)[slices]
+    places = places[order]
     if len(places) == 1:
         return slices, Pose(turn, places[0], None)
     step = (places[-1] - places[0]) / (len(places) - 1)

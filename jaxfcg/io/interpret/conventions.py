@@ -26,7 +26,8 @@ def settle(
 
     `unit` is that of a space which is already fixed.
     """
-    freqs, sky = found.freqs, found.sky
+    freqs = found.freqs
+    sky = found.sky
     if freqs.shape[-1] == 3 and axes_asked(options) != 3 and not freqs[..., 2].any():
         freqs = freqs[..., :2]
         notes.append("the third coordinate is zero throughout, so this is 2D")
@@ -58,8 +59,10 @@ def depth(
 
     `partitions` says whether the scan steps through kz by its counters.
     """
-    asked, solid = axes_asked(options), encoded.shape[2] > 1
-    low, high = third.min(initial=0), third.max(initial=0)
+    asked = axes_asked(options)
+    solid = encoded.shape[2] > 1
+    low = third.min(initial=0)
+    high = third.max(initial=0)
     signed = low < -0.1 * high
     varies = third.size > 0 and np.ptp(third) > 0
     if asked == 2 and not solid:

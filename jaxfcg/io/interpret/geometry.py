@@ -59,7 +59,8 @@ def _interval(found: Measurement, options: Options, notes: list[str]) -> Placed:
     bounds, unit = lengths("--bounds", first(options.bounds, found.bounds, (0, 1)))
     if len(bounds) != 2 or not 0 < bounds[1] - bounds[0] < np.inf:
         raise FileError(f"--bounds must be a start and a later end, as in 0,1; got {spell(bounds)}")
-    given, length = found.unit(options), bounds[1] - bounds[0]
+    given = found.unit(options)
+    length = bounds[1] - bounds[0]
     (scale,), unit = units.conversion(given, unit, None, [length])
     reach = float(np.abs(box(found.freqs, found.weights)).max() * scale * length)
     modes = options.modes
@@ -81,19 +82,24 @@ def _interval(found: Measurement, options: Options, notes: list[str]) -> Placed:
 
 
 def _grid(found: Measurement, options: Options, notes: list[str]) -> Placed:
-    ndim, given = found.freqs.shape[-1], found.unit(options)
-    shape, shape_source = None, ""
+    ndim = found.freqs.shape[-1]
+    given = found.unit(options)
+    shape = None
+    shape_source = ""
     if options.shape is not None:
         shape = by_axis("--shape", sizes(options.shape), ndim)
     elif found.shape is not None:
         shape = by_axis("the file's shape", sizes(found.shape)[:ndim], ndim)
         shape_source = " (from the file)"
-    fov, unit, fov_source = None, None, ""
+    fov = None
+    unit = None
+    fov_source = ""
     if first(options.fov, found.fov) is not None:
         name = "the file's field of view" if options.fov is None else "--fov"
         values, unit = lengths(name, first(options.fov, found.fov))
         if options.fov is None:
-            values, fov_source = values[:ndim], " (from the file)"
+            values = values[:ndim]
+            fov_source = " (from the file)"
         if not np.all(values > 0):
             raise FileError(f"{name} must be positive, got {spell(values)}; give it as --fov 0.25")
         fov = np.array(by_axis(name, tuple(values), ndim))
@@ -149,8 +155,11 @@ def _grid(found: Measurement, options: Options, notes: list[str]) -> Placed:
         _hint_oversampling(found, given, shape, fov, notes)
     if unit and found.length and (size := units.ratio(unit, found.length)):
         # Values are per unit of volume, so a file that has a unit keeps it, however --fov is put.
-        fov, centre, unit = fov * size, centre * size, found.length
-        carrier, scale = carrier / size, scale / size
+        fov = fov * size
+        centre = centre * size
+        unit = found.length
+        carrier = carrier / size
+        scale = scale / size
     return Grid(shape, fov=fov, centre=centre, carrier=carrier), scale, unit
 
 
@@ -194,7 +203,8 @@ def _hint_oversampling(
 
 def _check_strays(found: Measurement, scale: Any) -> None:
     """Refuse to size a grid by a few frequencies that lie far from all the rest."""
-    flat, weights = found.freqs.reshape(-1, found.freqs.shape[-1]), found.weights
+    flat = found.freqs.reshape(-1, found.freqs.shape[-1])
+    weights = found.weights
     radius = np.zeros(len(flat), np.float32)
     for axis, factor in enumerate(np.broadcast_to(scale, flat.shape[1])):
         np.maximum(radius, np.abs(flat[:, axis] * factor), out=radius)

@@ -87,7 +87,8 @@ def fit(array: Named, pattern: Pattern, coil_axis: int | None = None) -> Fit | N
         names = ["" if name == "coil" else name for name in names]
         names[checked_axis("--coil-axis", coil_axis, array)] = "coil"
     places = [i for i, n in enumerate(array.values.shape) if n > 1]
-    values, names = array.values.squeeze(), [names[i] for i in places]
+    values = array.values.squeeze()
+    names = [names[i] for i in places]
     wanted = [(n, name) for n, name in zip(pattern.shape, pattern.names, strict=True) if n > 1]
     if max(len(places), len(wanted)) > _MAX_AXES:
         return None
@@ -99,7 +100,8 @@ def fit(array: Named, pattern: Pattern, coil_axis: int | None = None) -> Fit | N
     found = [axes for axes in itertools.product(*matches) if len(set(axes)) == len(axes)]
     ordered = [axes for axes in found if list(axes) == sorted(axes)]
     adjacent = [axes for axes in ordered if not axes or axes[-1] - axes[0] == len(axes) - 1]
-    choices, how = adjacent or ordered or found, "" if ordered else ", transposed"
+    choices = adjacent or ordered or found
+    how = "" if ordered else ", transposed"
     if not choices:  # one of the two may be flattened
         runs = [tuple(range(*ends)) for ends in itertools.combinations(range(len(names) + 1), 2)]
         choices = [

@@ -21,7 +21,8 @@ _SLOWEST = 1e-3  # seconds between samples
 def laid_out(found: Measurement, options: Options, notes: list[str]) -> Measurement:
     """The measurement with the times of `dwell`, and in frames of `spokes_per_frame`."""
     if options.dwell is not None:
-        dwell, rows = _seconds(options.dwell), rows_of(found, "--dwell")
+        dwell = _seconds(options.dwell)
+        rows = rows_of(found, "--dwell")
         times = np.empty(rows.size)
         k = found.freqs[(0,) * found.separate].reshape(rows.size, -1)
         number = echoes.numbers(k[rows[:, 0]], k[rows[:, -1]])
@@ -88,7 +89,8 @@ def rows_of(scan: Measurement | Samples, option: str) -> np.ndarray:
     k = np.nan_to_num(scan.freqs[first])
     if k.ndim < 2 or k.shape[-1] < 2:
         raise FileError(f"{option} is for scans in 2D and 3D; leave it out")
-    radius, axes = np.linalg.norm(k, axis=-1), range(k.ndim - 1)
+    radius = np.linalg.norm(k, axis=-1)
+    axes = range(k.ndim - 1)
     spans = [min(np.ptp(v, axis=axis).mean() for v in (radius, k[..., 0])) for axis in axes]
     axis = max(axes, key=lambda a: (spans[a] >= max(spans) / 4, k.shape[a], a))
     rows = np.moveaxis(np.arange(radius.size).reshape(radius.shape), axis, -1)

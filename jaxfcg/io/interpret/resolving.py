@@ -21,7 +21,10 @@ def resolve(
     `given` stands in for what `geometry.space_for` would find.
     """
     found = conventions.settle(_finite(found, notes), options, notes, given[2] if given else None)
-    freqs, data, weights, ndim = found.freqs, found.data, found.weights, found.freqs.shape[-1]
+    freqs = found.freqs
+    data = found.data
+    weights = found.weights
+    ndim = found.freqs.shape[-1]
     space, scale, unit = given or geometry.space_for(found, options, notes)
     if np.any(scale != 1):
         freqs = freqs * np.asarray(scale, freqs.dtype)

@@ -375,7 +375,8 @@ def _weights(
 
     weights = np.ones(pattern.shape)
     for array in reversed(used):
-        fitted, kind = layout.fit(array, pattern), role(array)[0]
+        fitted = layout.fit(array, pattern)
+        kind = role(array)[0]
         remedy = "mend it, choose another with --weights NAME, or do without: --weights none"
         if fitted is None or fitted.axes or fitted.values.imag.any():
             raise FileError(f"{array} is not one real number for each sample; {remedy}")
@@ -402,7 +403,8 @@ def _times(
 ) -> tuple[np.ndarray | None, Named | None]:
     """Each sample's time in seconds, from an array for all of them or for one readout."""
     for array in pool:
-        name, values = names.key(array.name), array.values
+        name = names.key(array.name)
+        values = array.values
         # In a table, a column of times is likelier to say when a telescope observed.
         named = name in _TIMES or (name in ("t", "time") and len(pattern.shape) > 1)
         seconds = units.in_base(units.length(array.unit or "s"), "s")

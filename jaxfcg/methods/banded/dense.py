@@ -53,7 +53,9 @@ def band(
     solver: str,
 ) -> Compensation:
     """D, for the samples in ascending order."""
-    order, samples, ridge = ascending(problem), len(weights), jnp.asarray(ridge, weights.dtype)
+    order = ascending(problem)
+    samples = len(weights)
+    ridge = jnp.asarray(ridge, weights.dtype)
     w = weights[order]
     t, targets = _posed(operator.psi_matrix[order], operator.omega_matrix[:, order], w)
 

@@ -43,7 +43,8 @@ _RIDGE = {4: 5e-4, 8: 1e-8}
 
 def require_memory(problem: Problem, r: int, examples: Array | None) -> None:
     """Refuse a problem whose dense matrices cannot fit."""
-    samples, width = len(problem.freqs), 2 * r - 1
+    samples = len(problem.freqs)
+    width = 2 * r - 1
     modes = problem.space.modes(problem.space.shape)[0]
     numbers = samples * (10 * samples + 4 * modes + 8 * _BLOCK * width**2)
     numbers += 0 if examples is None else 4 * (samples + modes) * examples.shape[1]
@@ -60,25 +61,31 @@ def band(
     examples: Array | None,
 ) -> Compensation:
     """D, for the samples in ascending order."""
-    order, real = ascending(problem), problem.freqs.dtype
-    psi, omega = psi_omega.psi(problem)[order], psi_omega.omega(problem)[:, order]
+    order = ascending(problem)
+    real = problem.freqs.dtype
+    psi = psi_omega.psi(problem)[order]
+    omega = psi_omega.omega(problem)[:, order]
     l = jnp.arange(len(omega), dtype=real) - len(omega) // 2
     c = (1 + jnp.abs(l)) ** (-2 * jnp.asarray(smoothness, real))
     c_psi = c.astype(psi.dtype)[:, None] * psi.conj().T  # CΨ*
 
-    signal, trust = psi @ c_psi, problem.inverse_variances[order]
+    signal = psi @ c_psi
+    inverse_variances = problem.inverse_variances[order]
     if examples is not None:
         moments = times(_moments(problem, examples, problem.freqs[order, 0], l), c.sum() / _UNLIKE)
         # The real part adds each example's mirror image, and keeps a real problem real.
         moments = moments if jnp.iscomplexobj(psi) else moments.real
-        signal, c_psi = signal + moments[: len(order)], c_psi + moments[len(order) :]
+        signal = signal + moments[: len(order)]
+        c_psi = c_psi + moments[len(order) :]
     share = _QUIETEST + (0 if snr is None else 10 ** (jnp.asarray(snr, real) / -10))
-    variances = jnp.where(trust > 0, 1 / jnp.where(trust > 0, trust, 1), 0)
-    power = jnp.sum(jnp.diag(signal).real, where=trust > 0)
+    variances = jnp.where(
+        inverse_variances > 0, 1 / jnp.where(inverse_variances > 0, inverse_variances, 1), 0
+    )
+    power = jnp.sum(jnp.diag(signal).real, where=inverse_variances > 0)
     noise = jnp.diag(share * power / variances.sum() * variances).astype(signal.dtype)
 
     rows, inside = map(jnp.asarray, diagonals(len(order), r))
-    inside &= (trust > 0)[rows] & (trust > 0)[:, None]
+    inside &= (inverse_variances > 0)[rows] & (inverse_variances > 0)[:, None]
     wanted = jnp.take_along_axis((omega.conj().T @ c_psi).T, rows, axis=1)
     return Compensation(
         _solve(omega.conj().T @ omega, signal + noise, wanted, rows, inside), rows, order
@@ -104,10 +111,12 @@ def _solve(
     size = jnp.diag(g).real[rows] * jnp.diag(r).real[:, None]
     inside &= size > jnp.finfo(size.dtype).tiny ** 0.5
     scale = jnp.where(inside, lax.rsqrt(jnp.where(inside, size, 1)), 0).astype(g.dtype)
-    ridge, b = _RIDGE[size.dtype.itemsize], scale * wanted
+    ridge = _RIDGE[size.dtype.itemsize]
+    b = scale * wanted
 
     def normal_matrix(columns: Array, ridge: float) -> Array:
-        i, j = rows[columns].ravel(), jnp.repeat(columns, rows.shape[1])
+        i = rows[columns].ravel()
+        j = jnp.repeat(columns, rows.shape[1])
         s = scale[columns].ravel()
         matrix = s[:, None] * g[i][:, i] * r[j][:, j].T * s[None, :]
         return matrix + ridge * jnp.eye(len(s), dtype=g.dtype)
@@ -130,7 +139,8 @@ def _solve(
 
     # Overlapping runs of columns are solved exactly, and their answers added: Schwarz's method.
     starts = np.minimum(np.arange(0, len(b) - _BLOCK // 2, _BLOCK // 2), len(b) - _BLOCK)
-    blocks, rough = starts[:, None] + np.arange(_BLOCK), 3 * jnp.finfo(size.dtype).eps ** 0.5
+    blocks = starts[:, None] + np.arange(_BLOCK)
+    rough = 3 * jnp.finfo(size.dtype).eps ** 0.5
     inverses = lax.map(lambda run: inverse_positive(normal_matrix(run, float(rough))), blocks)
 
     def precondition(v: Array) -> Array:
@@ -143,12 +153,15 @@ def _solve(
 
 def _band_of_product(g: Array, r: Array, width: int) -> Callable[[Float[Array, "M w"]], Array]:
     """From the band of D to that of GDR, by dense products over runs of columns: O(M² r)."""
-    samples, spare = len(g), -len(g) % _RUN
-    runs, own = (samples + spare) // _RUN, np.arange(_RUN)[:, None]
+    samples = len(g)
+    spare = -len(g) % _RUN
+    runs = (samples + spare) // _RUN
+    own = np.arange(_RUN)[:, None]
     places = own + np.arange(width)  # of a run's entries, among the rows that it reaches
     reached = _RUN * np.arange(runs)[:, None] + np.arange(_RUN + width - 1) - width // 2
     reached = np.clip(reached, 0, samples - 1)
-    g_runs, r_runs = g.T[reached], jnp.pad(r.T, [(0, spare)] * 2).reshape(runs, _RUN, -1)
+    g_runs = g.T[reached]
+    r_runs = jnp.pad(r.T, [(0, spare)] * 2).reshape(runs, _RUN, -1)
 
     def product(d: Array) -> Array:
         entries = jnp.pad(d, [(0, spare), (0, 0)]).reshape(runs, _RUN, width)

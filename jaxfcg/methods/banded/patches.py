@@ -42,12 +42,15 @@ class _Axis(NamedTuple):
         whole = jnp.round(x)
         part = x - whole
         steps = whole.astype(np.int32)[:, None] - np.arange(self.modes, dtype=np.int32)[None, :]
-        peak, hit, flips = sinc(part), steps == 0, steps
+        peak = sinc(part)
+        hit = steps == 0
+        flips = steps
         # Without the barrier XLA takes the sine anew for every mode.
         above, peak = lax.optimization_barrier((np.pi * part * peak, peak))
         below = np.pi * (part[:, None] + steps.astype(x.dtype))
         if self.pixels is not None:
-            peak, hit = peak / sinc(part / self.pixels), steps % self.pixels == 0
+            peak = peak / sinc(part / self.pixels)
+            hit = steps % self.pixels == 0
             flips = jnp.where(hit, steps + steps // self.pixels, steps)
             below = self.pixels * jnp.sin(below / self.pixels)
         size = jnp.where(hit, peak[:, None], above[:, None] / jnp.where(hit, 1, below))
@@ -57,7 +60,8 @@ class _Axis(NamedTuple):
         """½ Σ_n ρ_n sinc(l − n/2) sinc(n/2 − x) along the last axis. Far off, only odd n count."""
         sincs = lax.optimization_barrier([self.sincs(x), self.sincs(x - 0.5)])
         at_even, at_odd = (jnp.expand_dims(s, range(1, rho.ndim - 1)) for s in sincs)
-        even, odd = rho[..., ::2], rho[..., 1::2]
+        even = rho[..., ::2]
+        odd = rho[..., 1::2]
         outward = (np.arange(self.modes) - (self.modes - 1) / 2) ** 2 + 0.25
         level = (odd @ (outward / outward.sum()).astype(x.dtype))[..., None]
         z = np.arange(self.modes)[:, None] + 0.5 - np.arange(self.modes)
@@ -81,7 +85,8 @@ class Patches(Pytree):
     @classmethod
     def of(cls, problem: Problem, weights: Float[Array, " M"], count: int, tapered: bool) -> Self:
         """Patches that hold `count` samples at the Nyquist rate, and a margin."""
-        space, lattice = problem.space, problem.lattice
+        space = problem.space
+        lattice = problem.lattice
         width = math.ceil(count ** (1 / space.ndim) + 2 * _MARGINS[space.ndim - 1])
         axes = tuple(_Axis(min(width, n), n if space.periodic else None) for n in lattice)
 

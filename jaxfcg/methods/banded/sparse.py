@@ -30,9 +30,12 @@ def diagonals(
     solver: str,
 ) -> Compensation:
     """D in 1D. A run of columns shares its samples' columns of T, each taken on its own patch."""
-    order, samples, count = ascending(problem), len(weights), 2 * r - 1
+    order = ascending(problem)
+    samples = len(weights)
+    count = 2 * r - 1
     patches = Patches.of(problem, weights, count, tapered=False)
-    modes, run = patches.axes[0].modes, min(8 * r + 8, samples)
+    modes = patches.axes[0].modes
+    run = min(8 * r + 8, samples)
     band = np.arange(run, dtype=np.int32)[:, None] + np.arange(count, dtype=np.int32)
     # On a patch that holds all of a Grid's modes, a column of T needs no shifting.
     whole = modes == patches.axes[0].pixels
@@ -102,9 +105,11 @@ def _fitted(
     """The column of sample `index[own]`, from the columns `t` of T and its own `wave` of Ψ*."""
     offsets = _offsets(problem, index, take(problem.freqs, index[own]))
     offsets -= offsets[own][None, :]
-    inside, weight = exist & patches.holds(offsets), take(weights, index[own])
+    inside = exist & patches.holds(offsets)
+    weight = take(weights, index[own])
     guess = jnp.where((np.arange(len(t)) == own) & weighted, weight, 0).astype(t.dtype)
-    target, ridge = wave * weight.astype(t.dtype), jnp.asarray(ridge, weights.dtype)
+    target = wave * weight.astype(t.dtype)
+    ridge = jnp.asarray(ridge, weights.dtype)
     if solver == "lstsq":
         d = by_lstsq(t.T, target, inside, guess, ridge)
     else:

@@ -14,7 +14,7 @@ from jaxfcg.core.runtime import map_in_chunks, take
 from jaxfcg.methods.local.integrals import Target, mean_square, overlap
 from jaxfcg.methods.local.selection import Zone
 from jaxfcg.spaces import Problem
-from jaxfcg.weights.trust import POOR, tempered
+from jaxfcg.weights.variances import POOR, tempered
 
 _LONGEST = 32  # XLA fuses a longer sum with nothing, and stores every product first
 _IN_FLIGHT = 1 << 19  # entries of Gram matrices that are factored at once
@@ -32,7 +32,8 @@ class Rows(Pytree):
             terms = take(y, self.samples) * self.weights
         else:
             # XLA fuses no gather that is read twice, so each part has its own, of another shape.
-            real, imag = take(y, self.samples).real, take(y[:, None], self.samples)[..., 0].imag
+            real = take(y, self.samples).real
+            imag = take(y[:, None], self.samples)[..., 0].imag
             terms = lax.complex(real * self.weights, imag * self.weights)
         parts = terms.sum(axis=2)
         return sum((parts[:, i] for i in range(1, parts.shape[1])), parts[:, 0])
@@ -46,14 +47,17 @@ def fit(
 
     Also returns each row's squared misfit, relative to the target.
     """
-    space, dtype, trust = problem.space, problem.freqs.dtype, tempered(problem)
+    space = problem.space
+    dtype = problem.freqs.dtype
+    inverse_variances = tempered(problem)
     target = Target.of(space, problem.window, zone.reach, dtype)
     floor = 16 * math.sqrt(zone.neighbours) * float(jnp.finfo(dtype).eps)
     shift = jnp.asarray((ridge * zone.ridge) ** 2, dtype)
 
     def row(parts: tuple[Array, Array]) -> tuple[Array, Array]:
         mode, index = parts
-        found, index = index >= 0, jnp.maximum(index, 0)
+        found = index >= 0
+        index = jnp.maximum(index, 0)
         offsets = mode[None, :] - take(problem.freqs, index)
         if problem.residue is not None:
             offsets -= take(problem.residue, index)
@@ -63,9 +67,11 @@ def fit(
         b = jnp.where(found, target(nu), 0)
         # The ridge pulls towards gridding, not towards zero, so it costs uniform samples nothing.
         # A very noisy sample is pulled towards zero all the same.
-        merit = jnp.minimum(take(trust, index) * (1 / POOR), 1)
+        merit = jnp.minimum(take(inverse_variances, index) * (1 / POOR), 1)
         guess = b * (merit / jnp.maximum(jnp.sum(gram**2, axis=1), 0.5)).astype(b.dtype)
-        diagonal = jnp.where(found, floor + shift / jnp.where(found, take(trust, index), 1), 1)
+        diagonal = jnp.where(
+            found, floor + shift / jnp.where(found, take(inverse_variances, index), 1), 1
+        )
         pull = diagonal.astype(b.dtype)
         weights = solve_positive(gram + jnp.diag(diagonal), b + pull * guess)
         return weights, jnp.sum((weights.conj() * (b + pull * (weights - guess))).real)

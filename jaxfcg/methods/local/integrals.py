@@ -28,8 +28,10 @@ def overlap(space: Space, nu: list[Array]) -> Array:
 def _sinc_and_ball(square: Array) -> tuple[Array, Array]:
     """sin x / x and 3(sin x − x cos x)/x³, smooth in `square` = x²."""
     small = square < 1
-    x, near = jnp.sqrt(jnp.where(small, 1, square)), jnp.where(small, square, 0)
-    sinc, ball = jnp.ones_like(x), jnp.ones_like(x)
+    x = jnp.sqrt(jnp.where(small, 1, square))
+    near = jnp.where(small, square, 0)
+    sinc = jnp.ones_like(x)
+    ball = jnp.ones_like(x)
     for k in range(9, 0, -1):
         sinc = 1 - sinc * near * (1 / (2 * k * (2 * k + 1)))
         ball = 1 - ball * near * (1 / (2 * k * (2 * k + 3)))
@@ -53,7 +55,8 @@ class Target(Pytree):
     @classmethod
     def of(cls, space: Space, window: Window, reach: float, dtype: np.dtype) -> Self:
         """Interpolate it to about the rounding error of `dtype`."""
-        turns, even = np.pi * reach, window.symmetric
+        turns = np.pi * reach
+        even = window.symmetric
         terms = math.ceil((turns + (6 if dtype == np.float32 else 10) * turns ** (1 / 3)) + 2)
         terms = terms // 2 + 1 if even else terms
         t = np.polynomial.chebyshev.chebpts1(terms)
@@ -105,10 +108,12 @@ def _ball_rule(ndim: int, order: int, even: bool) -> tuple[np.ndarray, np.ndarra
     x, w = np.polynomial.legendre.leggauss(order)
     angle = np.pi / 4 * (x + 1)
     if not even:
-        angle, w = np.r_[-angle, angle], np.r_[w, w]
+        angle = np.r_[-angle, angle]
+        w = np.r_[w, w]
     grid = np.meshgrid(*[angle] * ndim, indexing="ij")
     weights = np.prod(np.meshgrid(*[w] * ndim, indexing="ij"), axis=0)
-    points, radius = [], np.full_like(weights, 0.5)
+    points = []
+    radius = np.full_like(weights, 0.5)
     for theta in grid:
         points.append((radius * np.sin(theta)).ravel())
         radius = radius * np.cos(theta)

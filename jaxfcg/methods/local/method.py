@@ -76,16 +76,19 @@ class Local(Method):
         return False
 
     def prepare(self, problem: Problem, operator: Operator) -> Solver:
-        ndim, zones = problem.space.ndim, _zones(problem, self.neighbours)
+        ndim = problem.space.ndim
+        zones = _zones(problem, self.neighbours)
         size = sum(40 * math.prod(z.extent) * z.neighbours + 100 * z.neighbours**2 for z in zones)
         memory.require(size, f"Local with {self.neighbours} neighbours", "take fewer, or Frame")
         leaders, neighbours = select(problem.freqs, problem.inverse_variances, zones)
         ridge = (0.003 if ndim == 1 else 0.05) if self.ridge is None else self.ridge
-        fits, fitted = [], []
+        fits = []
+        fitted = []
         for zone, near in zip(zones, neighbours, strict=True):
             modes = zone.modes
             if ndim > 1 and not checks.is_traced(near) and (reached := near[:, 0] >= 0).any():
-                modes, near = modes[reached], near[reached]
+                modes = modes[reached]
+                near = near[reached]
             fits.append(fit(problem, modes, near, ridge, zone))
             fitted.append(modes)
         rows, misfits = map(list, zip(*fits, strict=True))
@@ -106,7 +109,8 @@ def _zones(problem: Problem, neighbours: int) -> tuple[Zone, ...]:
     # The core's small ridge would amplify noise at the rim, so it keeps well clear of it.
     boxes.append((tuple(min(n // 4 * 2 + 1, _CORE) for n in shape), 8, 0.06))
 
-    zones, holes = [], [extent for extent, _, _ in boxes[1:]] + [(0,) * ndim]
+    zones = []
+    holes = [extent for extent, _, _ in boxes[1:]] + [(0,) * ndim]
     for (extent, factor, ridge), hole in zip(boxes, holes, strict=True):
         count = min(neighbours * factor, len(problem.freqs))
         # A cycle further than that many samples would reach at the Nyquist rate.
@@ -154,9 +158,9 @@ class _Repeats(Pytree):
 
 
 @Hasty
-def _shares(members: Array, leaders: Array, trust: Array) -> tuple[Array, Array, Array]:
-    totals = jnp.zeros_like(trust).at[leaders].add(trust)[leaders[members]]
-    return members, leaders[members], trust[members] / jnp.where(totals > 0, totals, 1)
+def _shares(members: Array, leaders: Array, inverse_variances: Array) -> tuple[Array, Array, Array]:
+    totals = jnp.zeros_like(inverse_variances).at[leaders].add(inverse_variances)[leaders[members]]
+    return members, leaders[members], inverse_variances[members] / jnp.where(totals > 0, totals, 1)
 
 
 class _Solver(Solver):

@@ -40,26 +40,26 @@ class Zone(NamedTuple):
 
 
 def select(
-    freqs: Float[Array, "M d"], trust: Float[Array, " M"], zones: tuple[Zone, ...]
+    freqs: Float[Array, "M d"], inverse_variances: Float[Array, " M"], zones: tuple[Zone, ...]
 ) -> tuple[Int[Array, " M"], list[Int[Array, "modes count"]]]:
     """Each sample's leader among its exact repeats, and for each zone every mode's neighbours.
 
     −1 stands where a mode has no further neighbour within the zone's reach.
     """
     search = partial(_select, zones=zones)
-    if not checks.is_traced(freqs, trust):
-        return search(freqs, trust)
+    if not checks.is_traced(freqs, inverse_variances):
+        return search(freqs, inverse_variances)
     shapes = [jax.ShapeDtypeStruct((len(z.modes), z.neighbours), np.int32) for z in zones]
-    result = (jax.ShapeDtypeStruct(trust.shape, np.int32), shapes)
-    fixed = lax.stop_gradient((freqs, trust))
+    result = (jax.ShapeDtypeStruct(inverse_variances.shape, np.int32), shapes)
+    fixed = lax.stop_gradient((freqs, inverse_variances))
     return alike(jax.pure_callback(search, result, *fixed, vmap_method="sequential"), fixed)
 
 
-def _select(freqs: Array, trust: Array, zones: tuple[Zone, ...]) -> tuple:
+def _select(freqs: Array, inverse_variances: Array, zones: tuple[Zone, ...]) -> tuple:
     from scipy.spatial import KDTree  # slow to import, and not needed by the default method
 
     points = np.nan_to_num(np.asarray(freqs, float))
-    leaders, candidates = _thin(points, np.asarray(trust, float))
+    leaders, candidates = _thin(points, np.asarray(inverse_variances, float))
     tree = KDTree(points[candidates], balanced_tree=False)
     lookup = np.append(candidates, -1).astype(np.int32)
     neighbours = []
@@ -75,21 +75,21 @@ def _select(freqs: Array, trust: Array, zones: tuple[Zone, ...]) -> tuple:
     return leaders, neighbours
 
 
-def _thin(points: np.ndarray, trust: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _thin(points: np.ndarray, inverse_variances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Keep one sample a cell, or else the nearest of a cluster would all lie to one side of a mode.
 
     It is the most trusted, and then the most central. The order of the samples decides nothing.
     """
     cells = np.round(points / _CELL)
     distance = np.sum((points - cells * _CELL) ** 2, axis=1)
-    order = np.lexsort((*points.T, distance, -trust, *cells.T))
+    order = np.lexsort((*points.T, distance, -inverse_variances, *cells.T))
     candidates = order[_starts(cells[order])]
 
-    order = np.lexsort((-trust, *points.T))
+    order = np.lexsort((-inverse_variances, *points.T))
     starts = _starts(points[order])
     leaders = np.empty(len(points), np.int32)
     leaders[order] = order[starts][np.cumsum(starts) - 1]
-    return leaders, candidates[trust[candidates] > 0]
+    return leaders, candidates[inverse_variances[candidates] > 0]
 
 
 def _starts(rows: np.ndarray) -> np.ndarray:

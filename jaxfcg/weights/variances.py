@@ -31,17 +31,21 @@ def tempered(problem: Problem) -> Float[Array, " M"]:
 @jax.jit
 def for_one_pass(problem: Problem, weights: Float[Array, " M"]) -> Float[Array, " M"]:
     """Share volume by inverse variance among repeats, and take it from very poor samples."""
-    trust = problem.inverse_variances
+    inverse_variances = problem.inverse_variances
     typical = jnp.exp(
-        jnp.mean(jnp.log(jnp.where(problem.unflagged, trust, 1)), where=problem.unflagged)
+        jnp.mean(
+            jnp.log(jnp.where(problem.unflagged, inverse_variances, 1)), where=problem.unflagged
+        )
     )
     poor = POOR * jnp.minimum(typical, _level(problem))
-    weights = shared(problem, weights, jnp.minimum(trust / poor, 1))
+    weights = shared(problem, weights, jnp.minimum(inverse_variances / poor, 1))
     cells = jnp.round(lax.stop_gradient(problem.freqs) / _SAME)
     group = jnp.unique(cells, axis=0, size=len(cells), return_inverse=True)[1].ravel()
     size = jnp.abs(weights)
-    total, trusted = (jnp.zeros_like(v).at[group].add(v)[group] for v in (size, size * trust))
-    return weights * (trust * total / jnp.where(trusted > 0, trusted, 1))
+    total, trusted = (
+        jnp.zeros_like(v).at[group].add(v)[group] for v in (size, size * inverse_variances)
+    )
+    return weights * (inverse_variances * total / jnp.where(trusted > 0, trusted, 1))
 
 
 def _level(problem: Problem) -> Float[Array, ""]:
