@@ -58,7 +58,7 @@ CASES = {
         0.04,
     ),
     "folded": Case(
-        "head_folded", "smallfov.cfl --combine sense", UNLIKE + "BART", references.folded, 0.1
+        "head_folded", "smallfov.cfl --combine sense", UNLIKE + "BART", references.folded, 0.015
     ),
     "spiral": Case(
         "spiral_mri_2d", f"{SPIRAL} --combine rss", UNLIKE + "CG", references.spiral, 2e-05
@@ -95,7 +95,7 @@ CASES = {
         "data_3dsar_pass1_az001_HH.mat data_3dsar_pass1_az002_HH.mat",
         "1 − coherence with backprojection",
         references.gotcha,
-        0.1,
+        0.03,
     ),
     **{
         name: Case("siemens_pulseq", f"{stem}.dat {stem}.seq", what, figure, bound)
