@@ -49,6 +49,8 @@ def command(
     or .csv.
     """
     start = time.perf_counter()
+    if physics.uncertainty and physics.uncertainty.resolve() == out.resolve():
+        raise ValueError("--uncertainty and --out name one file; give two")
     if plan is None:
         physics.settle(inputs)
     parts = {name: path for name, path in (("model", model), ("residual", residual)) if path}

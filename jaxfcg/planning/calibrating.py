@@ -19,6 +19,7 @@ from jaxfcg.planning.plans import Plan, like, replanned
 from jaxfcg.planning.results import Result, compiled, completed
 
 _MARGINS = 1 / 8, 1 / 2  # of the field of view, on either side
+_NEAR = 1.2  # times the noise, which is known to a fifth: a residual that leaves nothing to explain
 _BETTER = 0.9  # the share of the residual that a margin may leave
 
 
@@ -156,7 +157,7 @@ def _with_margin(plan: Plan, data: Any) -> tuple[Plan, Result]:
     powers = np.mean(np.abs(_channels(plan, data)[:, live], dtype=float) ** 2, axis=1)
     size = np.sqrt(powers.reshape(*result.residual.shape, -1).mean(axis=-1))
     for share in _MARGINS:
-        if np.all(np.asarray(result.residual) * size <= np.asarray(result.noise)):
+        if np.all(np.asarray(result.residual) * size <= _NEAR * np.asarray(result.noise)):
             break
         whole = result.values if plan.wider is None else compiled(plan.wider, data, None).values
         axes = survey.overfilled(np.asarray(whole), plan.space.ndim)

@@ -13,8 +13,8 @@ from jaxfcg.core import loops
 from jaxfcg.core.runtime import anywhere, times
 from jaxfcg.solvers import conjugate as cg
 from jaxfcg.solvers.conjugate import Normal, Solution, State
-from jaxfcg.solvers.scaling import magnitude
-from jaxfcg.solvers.stopping import STALL, EarlyStopping, look_ahead, overfits
+from jaxfcg.solvers.scaling import inner, magnitude
+from jaxfcg.solvers.stopping import AMPLIFIES, PIXELS, STALL, EarlyStopping, look_ahead, overfits
 
 # Reverse mode stores the first steps, which are usually all, and recomputes the rest in blocks.
 _HEAD = 12
@@ -122,9 +122,11 @@ def _watch(
             )
         if ahead is not None and ahead[0].balanced:
             change = lax.stop_gradient(times(old.state.direction, new.alpha))
-            undone = (new.steps > 1) & overfits(gain, change, residual - accuracy * energy, energy)
+            last = (new.steps > 1) & overfits(gain, change, residual - PIXELS * energy, energy)
+            last &= ahead[0].even
+            undone = last & (gain < AMPLIFIES * inner(change, change))
             new = jax.tree.map(partial(jnp.where, undone), old.state, new)
-            falling &= ~undone
+            falling &= ~last
         short = (new.size > accuracy**2 * size) & (gain > accuracy**2 * energy)
         return _Watched(new, residual, falling & short & (new.steps < _MOST))
 

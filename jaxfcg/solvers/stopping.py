@@ -35,7 +35,10 @@ from jaxfcg.solvers.scaling import inner, squares
 
 # experiments/measured/stopping.py halves and doubles these, to show which of them matter.
 STALL = 0.05  # an iteration that removes less than this share of the squared residual is the last
-_DOUBT = 2.0  # one is undone if that share times its eigenvalue is below this many residuals
+_DOUBT = 2.0  # so is one whose share times its eigenvalue is below this many relative residuals
+AMPLIFIES = 0.7  # the eigenvalue below which that one is undone too
+PIXELS = 1e-3  # the share of the data's energy that few pixels leave of a sharp object, harmlessly
+_EVEN = 2.0  # the greatest inverse variance, over the mean, of samples that are trusted alike
 _SMOOTH = 0.6  # the roughness, relative to that of noise, below which updates are worth following
 _INNER = 0.65  # the share of the samples' reach that such updates keep within
 _SOLVED = 1e-4  # the share of ‖gradient‖² that is left once the iteration has converged
@@ -81,6 +84,8 @@ class EarlyStopping(Pytree):
     Attributes:
         gaps: None if there is none to fill, which leaves far less to compile.
         noise: The `roughness` of what white noise in the samples becomes.
+        even: Whether the samples are trusted about alike. If not, slow progress is no sign of
+            overfitting.
         on_pixels: Whether x holds pixels, or else centred modes.
         balanced: Whether the weights make N near a projection, so that consistent data are
             fitted almost at once.
@@ -89,6 +94,7 @@ class EarlyStopping(Pytree):
 
     gaps: Gaps | None
     noise: Float[Array, ""]
+    even: Bool[Array, ""]
     samples: int = static()
     on_pixels: bool = static()
     balanced: bool = static()
@@ -105,7 +111,8 @@ class EarlyStopping(Pytree):
         given = freqs, live
         gaps, waves = _survey(shape, *lax.stop_gradient(given) if is_traced(given) else given)
         needed = is_traced(gaps) or bool(gaps.inner)
-        return cls(gaps if needed else None, _mean(waves, weights), len(freqs), **kind)
+        noise, even = _summary(waves, weights, live)
+        return cls(gaps if needed else None, noise, even, len(freqs), **kind)
 
     def extrapolates(self, state: State, residual: Array, energy: Array) -> Array | bool:
         """Whether the last iteration gained little, and the next would work on k-space's edge."""
@@ -161,9 +168,10 @@ def _survey(xp: Any, shape: tuple[int, ...], freqs: Array, live: Array | None) -
 
 
 @jax.jit
-def _mean(values: Array, weights: Array) -> Array:
+def _summary(waves: Array, weights: Array, live: Array | None) -> tuple[Array, Array]:
     weights = lax.stop_gradient(weights)
-    return jnp.sum(values * weights) / jnp.sum(weights)
+    even = jnp.asarray(True) if live is None else live.max() < _EVEN
+    return jnp.sum(waves * weights) / jnp.sum(weights), even
 
 
 def _of_wave(cycles_per_point: Array, xp: Any) -> Array:
@@ -206,7 +214,8 @@ def look_ahead(
         share = jnp.maximum(roughness**state.x.ndim / 2, _CHANCE / rule.samples)
         progress = gain > jnp.maximum(share * residual, _FUTILE * energy)
         brisk = state.gain > STALL * residual
-        progress &= (roughness < _SMOOTH) & (blind | ~overfits(gain, change, residual, energy))
+        suspect = rule.even & overfits(gain, change, residual, energy)
+        progress &= (roughness < _SMOOTH) & (blind | ~suspect)
         progress |= blind & brisk
         here = _Kept(state.x, state.steps, residual, state.size)
         kept = jax.tree.map(lambda new, old: jnp.where(progress, new, old), here, old.kept)

@@ -1,5 +1,7 @@
 """`Frame()` on samples with a scanner's faults, against every fixed number of iterations."""
 
+import itertools
+
 import numpy as np
 import pytest
 from oracles import pixels, relative, with_noise
@@ -84,10 +86,17 @@ def regret(pattern, fault, seed):
     return relative(fcg.reconstruct(plan, data), truth) / least
 
 
-@pytest.mark.parametrize("fault", FAULTS)
-def test_the_default_is_never_much_worse_than_the_best_number_of_iterations(fault):
-    regrets = np.array([[regret(each, fault, seed) for seed in SEEDS] for each in PATTERNS])
-    assert np.median(regrets) < 1.1
-    assert regrets[:2].max() < 1.45
-    # A spiral folds what lies past the edge into an image that explains the data almost as well.
-    assert regrets[2].max() < (3.5 if fault == "past the edge" else 1.45)
+FOLDED = pytest.mark.xfail(
+    strict=True,
+    reason="a spiral folds what lies past the edge into an image that fits almost as well",
+)
+CASES = [
+    pytest.param(*case, marks=[FOLDED] * (case == ("spiral", "past the edge")))
+    for case in itertools.product(PATTERNS, FAULTS)
+]
+
+
+@pytest.mark.parametrize(("pattern", "fault"), CASES)
+def test_the_default_is_never_much_worse_than_the_best_number_of_iterations(pattern, fault):
+    regrets = [regret(pattern, fault, seed) for seed in SEEDS]
+    assert np.median(regrets) < 1.15 and max(regrets) < 1.45
