@@ -94,6 +94,7 @@ class Centre(NamedTuple):
         chosen: These samples' indices among all.
         axes: Those that they spread along. A stack is judged by its middle plane.
         scale: The cycles per field of view in a unit of the user's frequencies, with their sign.
+        cosines: Along an axis, in the logarithm of the variance.
     """
 
     chosen: np.ndarray
@@ -102,6 +103,7 @@ class Centre(NamedTuple):
     velocities: Float[np.ndarray, "n d"]
     pixels: Float[np.ndarray, " side"]
     scale: Float[np.ndarray, " axes"]
+    cosines: int
 
     @classmethod
     def of(
@@ -128,8 +130,9 @@ class Centre(NamedTuple):
         chosen = np.sort(np.random.default_rng(0).permutation(chosen)[:_MOST])
         side = math.ceil(_WIDER * (2 * radius + 3))
         pixels = _WIDER * ((np.arange(side) + 0.5) / side - 0.5)
+        cosines = _COSINES[len(axes)]
         part = np.ix_(chosen, axes)
-        return cls(chosen, axes, freqs[part], velocities[part], pixels, scale)
+        return cls(chosen, axes, freqs[part], velocities[part], pixels, scale, cosines)
 
     @one_thread()
     def fit(self, y: Complex[np.ndarray, "channels n"], exactly: bool = False) -> Found:
@@ -145,6 +148,7 @@ class Centre(NamedTuple):
             bounds: list = [(0, 0)] * held + [(None, None)] * (len(x) - held)
             bounds[count] = np.log(_NOISE)
             options = {"maxfun": calls, "ftol": 0 if calls > _CALLS else _SETTLED, "gtol": 1e-8}
+            options["maxcor"] = calls  # all of them, since the cosines are ill conditioned
             end = scipy.optimize.minimize(
                 lambda x: self.loss(x, y)[:2],
                 x,
@@ -155,7 +159,7 @@ class Centre(NamedTuple):
             )
             return end.fun, end.x
 
-        guess = np.zeros(count + 1 + _COSINES[len(self.axes)] ** len(self.axes))
+        guess = np.zeros(count + 1 + self.cosines ** len(self.axes))
         guess[count] = np.log(_NOISY / 10)
         if not np.ptp(np.sign(np.round(self.velocities, 6)), axis=0).any():
             # Readouts that all run one way are all shifted alike, which only turns the phase.
@@ -250,7 +254,7 @@ class Centre(NamedTuple):
         """The pixels, the cosines on them, and their variances, which sum to one."""
         ndim = len(self.axes)
         points = np.stack(np.meshgrid(*[self.pixels] * ndim, indexing="ij"), -1).reshape(-1, ndim)
-        turns = np.outer(self.pixels / _WIDER + 0.5, np.arange(_COSINES[ndim]))
+        turns = np.outer(self.pixels / _WIDER + 0.5, np.arange(self.cosines))
         cosines = reduce(np.kron, [np.cos(np.pi * turns)] * ndim)
         in_the_field = -8 * np.tanh(2 * np.sum(points**2, axis=1) ** 2)
         return points, cosines, scipy.special.softmax(in_the_field + cosines @ sizes)

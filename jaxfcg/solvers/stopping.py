@@ -191,6 +191,7 @@ class _Search(NamedTuple):
     state: State
     kept: _Kept
     gain: Array  # since `kept`
+    brisk: Array
     going: Array
 
 
@@ -213,7 +214,8 @@ def look_ahead(
         # Noise can give up no more of the residual than the share of modes that are this smooth.
         share = jnp.maximum(roughness**state.x.ndim / 2, _CHANCE / rule.samples)
         progress = gain > jnp.maximum(share * residual, _FUTILE * energy)
-        brisk = state.gain > STALL * residual
+        # What `overfits` cut short goes on for as long as the residual falls briskly.
+        brisk = old.brisk & (state.gain > STALL * residual)
         suspect = rule.even & overfits(gain, change, residual, energy)
         progress &= (roughness < _SMOOTH) & (blind | ~suspect)
         progress |= blind & brisk
@@ -222,11 +224,11 @@ def look_ahead(
         patient = (state.steps - kept.steps < _PATIENCE) & (state.steps < most) & (state.gain > 0)
         left = (kept.residual > _FUTILE * energy) & (state.size > _SOLVED * kept.size)
         going = patient & left & ((roughness < _SMOOTH) | blind | brisk)
-        return _Search(state, kept, jnp.where(progress, 0, gain), going)
+        return _Search(state, kept, jnp.where(progress, 0, gain), brisk, going)
 
     residual = misfit(stalled.x)
     kept = _Kept(stalled.x, stalled.steps, residual, stalled.size)
     going = rule.gaps.inner & (stalled.steps < most) & (residual > _FUTILE * energy)
-    start = _Search(stalled, kept, 0 * residual, going)
+    start = _Search(stalled, kept, 0 * residual, stalled.gain > STALL * residual, going)
     end = loops.while_loop(lambda search: search.going, advance, start)
     return Solution(end.kept.x, end.kept.steps, end.state.steps < most)

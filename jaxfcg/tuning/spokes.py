@@ -16,6 +16,7 @@ from jaxfcg.core import checks
 from jaxfcg.core.pytree import Pytree
 
 _FIELD = 2 / 3  # the field of view to assume, times the step
+_COSINES = 3  # spokes cross, so the object's size is all that they need of its shape
 
 
 class Delays(Pytree):
@@ -78,6 +79,7 @@ def delays(freqs: ArrayLike, data: ArrayLike, *, sample_weights: ArrayLike | Non
     step = np.median(np.linalg.norm(np.diff(k, axis=1), axis=-1).max(axis=1))
     flat = k.reshape(live.size, -1).astype(float)
     centre = Centre.of(flat, velocities, live.ravel(), np.full(k.shape[-1], _FIELD / step))
+    centre = centre._replace(cosines=_COSINES)
     y = y.reshape(-1, live.size)[:, centre.chosen].astype(np.result_type(dtype, np.complex64))
     checks.finite("data", y, "remove those samples, or flag them with sample_weights=0")
     matrix = _traced(centre, y) if checks.is_traced(y) else _fit(centre, False, y)[0]

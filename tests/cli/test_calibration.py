@@ -32,6 +32,7 @@ def test_sense_corrects_delays_unless_told_not_to(capsys):
     assert "--delays auto corrects them" in capsys.readouterr().out
 
 
+@pytest.mark.exhaustive
 def test_motion_is_corrected_and_its_range_printed(capsys):
     freqs = np.asarray(fcg.sampling.radial(32, 52))
     shifts = np.repeat([[1, 0], [-1, 0], [0, 0.5], [0, -0.5]], 13, axis=0)[..., None] / 32

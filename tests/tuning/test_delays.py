@@ -67,6 +67,7 @@ def test_a_stack_of_stars_is_corrected_in_every_plane():
     assert Stack.find(found.reshape(-1, 3), (16, 16, 20)) is not None
 
 
+@pytest.mark.exhaustive
 def test_the_gradient_in_the_data_is_that_of_finite_differences():
     def delay(data):
         return tuning.delays(GOLDEN, data).matrix[0, 0]

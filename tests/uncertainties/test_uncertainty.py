@@ -149,6 +149,7 @@ def test_bad_arguments_are_named():
         fcg.uncertainty(plan, data).interval(90)
 
 
+@pytest.mark.exhaustive
 def test_a_study_measures_coverage(tmp_path):
     options = {"n": 32, "pattern": "log", "snr": 30, "trials": 3, "folder": tmp_path}
     study = fcg.studies.convergence(fcg.signals.example2, coverage=0.9, **options)
