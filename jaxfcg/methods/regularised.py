@@ -32,7 +32,7 @@ _IN_1D = 7  # times as many, also in the pilot, where they cost little and gaps 
 class Regularised(Method):
     """Compressed sensing, for undersampled or noisy data: least squares with a prior.
 
-    It is plug-and-play primal-dual iteration (Ono, doi:10.1109/LSP.2017.2710233), in which the
+    It is plug-and-play primal-dual iteration (Ono, 2017), in which the
     prior's `prox` is the denoiser. With a convex penalty R, such as `TV`, that minimises
     ‖data − forward(f)‖²/2 + λ·R(f), with λ in proportion to the noise's variance. The default prior
     is no penalty's proximal map, so its result is a fixed point, and minimises no stated objective.

@@ -38,8 +38,7 @@ class Delays(Displacement):
 
     Let v be the velocity in k-space: `np.gradient` of the frequencies along the last axis of the
     samples, over its greatest length in the scan. Samples lie at freqs + `matrix` @ v, and carry
-    exp(i `phases`·v) (Peters and others, doi:10.1002/mrm.10513; Moussavi and others,
-    doi:10.1002/mrm.24643).
+    exp(i `phases`·v). The matrix is that of RING (Rosenzweig and others, doi:10.1002/mrm.27506).
 
     With both left out, both are estimated, outside `jit`. All of a batch shares them, and they are
     zero unless they clearly improve the fit. With one given, the other is zero.
@@ -91,8 +90,8 @@ class Motion(Displacement):
     """Rigid motion between shots, which are the first axis of `freqs`.
 
     The object turns about the middle of the space, then shifts, and the result shows it at the
-    pose of zero. The coils' sensitivities are taken to move with it (Cordero-Grande and others,
-    doi:10.1109/TCI.2016.2557069).
+    pose of zero. The coils' sensitivities are taken to move with it, where aligned SENSE holds
+    them still (Cordero-Grande and others, doi:10.1109/TCI.2016.2557069).
 
     Attributes:
         poses: A row for each shot. In 2D: a turn in radians from the first axis to the second,

@@ -72,10 +72,10 @@ def test_the_gradient_in_the_data_is_that_of_finite_differences():
     def delay(data):
         return tuning.delays(GOLDEN, data).matrix[0, 0]
 
-    change = 1e-3 * np.abs(DATA).max() * noise(DATA.shape, 1)
+    change = 1e-4 * np.abs(DATA).max() * noise(DATA.shape, 1)
     ahead, behind = jax.vmap(delay)(np.stack([DATA + change, DATA - change]))
     slope = np.sum(jax.jit(jax.grad(delay))(DATA) * change).real
-    assert float(slope) == pytest.approx(float(ahead - behind) / 2, rel=0.02)
+    assert float(slope) == pytest.approx(float(ahead - behind) / 2, rel=0.005)
 
 
 @pytest.mark.parametrize(
