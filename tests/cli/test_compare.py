@@ -29,6 +29,7 @@ def table(capsys, words):
     return text, {name: (None if a == "-" else float(a), float(b)) for name, a, b in rows}
 
 
+@pytest.mark.exhaustive
 def test_every_method_runs_and_the_held_out_residual_is_that_of_a_plan_without_them(capsys):
     data = np.asarray(fcg.signals.example2.samples(FREQS))
     np.savez("in.npz", freqs=FREQS, data=data)

@@ -88,6 +88,7 @@ def test_a_plan_restores_another_methods_model():
     assert_allclose(image("a.npz --method gridding --beam auto", GRID), restored, atol=1e-5)
 
 
+@pytest.mark.exhaustive
 def test_half_of_the_plane_as_arrays_gives_the_commands_image():
     with np.load(SKY["observe"]("a.npz", UV, SOURCES, 0.05)) as file:
         vis = file["vis"]

@@ -67,6 +67,7 @@ PATTERNS = {
 }
 
 
+@pytest.mark.exhaustive
 def test_a_long_interval_errs_as_its_dense_twin(monkeypatch):
     x = (np.arange(1024) + 0.5) / 1024
 
@@ -105,6 +106,7 @@ def test_a_long_row_of_pixels_has_nearly_the_exact_band():
 @pytest.mark.parametrize(
     ("pattern", "limit"), [(fcg.sampling.radial, 0.023), (fcg.sampling.spiral, 0.0107)]
 )
+@pytest.mark.exhaustive
 def test_it_beats_the_best_diagonal_on_images(pattern, limit):
     """Both patterns are filled up with repeats to one size, which is then compiled once."""
     freqs, phantom = np.resize(pattern(64), (13_000, 2)), fcg.signals.shepp_logan
@@ -118,6 +120,7 @@ def test_it_beats_the_best_diagonal_on_images(pattern, limit):
     assert error(fcg.Banded()) < limit < 0.9 * error(fcg.Gridding())
 
 
+@pytest.mark.exhaustive
 def test_it_beats_the_best_diagonal_on_a_volume():
     shape = (10, 9, 8)
     freqs = pixels(shape) * shape + np.random.default_rng(0).uniform(-0.2, 0.2, (*shape, 3))
@@ -129,6 +132,7 @@ def test_it_beats_the_best_diagonal_on_a_volume():
     assert banded < 0.85 * diagonal
 
 
+@pytest.mark.exhaustive
 def test_order_and_flagged_samples_change_nothing():
     shape, rng = (12, 10), np.random.default_rng(0)
     freqs, data, live = scattered(shape, 400), noise(400), np.arange(400) < 350
@@ -143,6 +147,7 @@ def test_order_and_flagged_samples_change_nothing():
 
 
 @pytest.mark.parametrize("shape", [(9, 8)])
+@pytest.mark.exhaustive
 def test_the_gradient_on_patches_is_the_central_difference(shape):
     """At the pixels' own frequencies, where every sinc is at a peak or a zero."""
     freqs = (pixels(shape) * shape).round().reshape(-1, len(shape))

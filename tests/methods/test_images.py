@@ -111,6 +111,7 @@ def test_a_ridge_gives_the_penalised_solution_and_noisy_samples_count_for_less()
 
 
 @pytest.mark.parametrize(("method", "limit"), [(fcg.Frame(), 1e-2), (fcg.Local(8), 0.1)], ids=str)
+@pytest.mark.exhaustive
 def test_a_ball_in_three_dimensions(method, limit):
     shape, at = (9, 10, 11), np.array([0.05, -0.1, 0.0])
     freqs = scattered(shape, 9000)

@@ -39,6 +39,7 @@ def test_transforms_over_the_ball_are_sums_over_its_points(ndim, window):
     np.testing.assert_allclose(overlap(space, list(jnp.asarray(nu))), waves.mean(1), atol=6e-4)
 
 
+@pytest.mark.exhaustive
 def test_more_neighbours_give_less_error():
     def burst(x):
         return np.sin(np.pi * x) ** 6 * np.cos(200 * x)

@@ -45,6 +45,7 @@ def test_the_terms_follow_the_tolerance():
     assert terms(1e-2) <= 6 < terms(1e-5) <= 10
 
 
+@pytest.mark.exhaustive
 def test_coils_and_a_field_are_solved_together_and_saved(tmp_path):
     data = np.complex64(with_noise(measure(MAPS * IMAGE), 40))
     plan = fcg.plan(np.float32(FREQS), SHAPE, model=(MODEL, Coils()))

@@ -20,6 +20,7 @@ def run(monkeypatch, capsys):
     return script
 
 
+@pytest.mark.exhaustive
 def test_in_the_benchmark_gridding_agrees_with_its_peer(run, tmp_path):
     pytest.importorskip("finufft")
     only = "jaxfcg Gridding|FINUFFT (CG|gridding), Voronoi"

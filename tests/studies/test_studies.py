@@ -294,6 +294,7 @@ def test_the_first_reading_of_the_paper_is_the_published_method(monkeypatch, cap
     assert capsys.readouterr().out.count("→") > 3 * len(readings.READINGS)
 
 
+@pytest.mark.exhaustive
 def test_the_papers_figures(monkeypatch, tmp_path):
     import figures
 

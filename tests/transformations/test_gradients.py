@@ -201,6 +201,7 @@ SECOND = ["frame", "frame_ridge", "frame_steps", "gridding", "banded", "banded_p
 
 
 @pytest.mark.parametrize("method", ["frame_plain", *map(further, SECOND)])
+@pytest.mark.exhaustive
 def test_second_derivatives_on_an_interval(method):
     space = SETTINGS["interval"]
 

@@ -96,6 +96,7 @@ def test_epsilon_is_as_good_as_a_fine_search(blind):
     assert loss(tuned.value) < 1.02 * min(map(loss, np.geomspace(0.01, 0.1, 200)))
 
 
+@pytest.mark.exhaustive
 def test_the_law_is_as_good_as_a_fine_search_at_an_unseen_size():
     method, family = fcg.Gridding("trapezoid"), [signals.example2] * 8
     law = tuning.epsilon_law([24, 64], family, snr=30, method=method, pattern=uniform)
@@ -114,6 +115,7 @@ def test_the_command_draws_the_law_with_no_file(tmp_path, monkeypatch, capsys):
     assert (tmp_path / "epsilon-law.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.exhaustive
 def test_the_command_saves_a_band_and_window_that_are_better_on_other_signals(tmp_path, capsys):
     freqs = np.asarray(fcg.sampling.logarithmic(12))
     np.save(tmp_path / "k.npy", freqs)

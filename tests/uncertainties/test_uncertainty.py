@@ -159,6 +159,7 @@ def test_a_study_measures_coverage(tmp_path):
         fcg.studies.convergence(fcg.signals.example2, coverage=0.5, **options)
 
 
+@pytest.mark.exhaustive
 def test_files_get_the_error_of_the_root_sum_of_squares(scan, tmp_path):
     data, truth = scan
     np.savez(tmp_path / "scan.npz", freqs=SPOKES, data=data)
