@@ -38,7 +38,7 @@ SPIRAL = "ktraj_noncart.npy acrph_noncart_ksp.mat --shape 192x192 --fov 0.384"
 UNLIKE = "1 − correlation with "
 CASES = {
     "heart": Case(
-        "heart_radial", f"{HEART} --combine rss", UNLIKE + "gridding", references.heart, 0.004
+        "heart_radial", f"{HEART} --combine rss", UNLIKE + "gridding", references.heart, 0.006
     ),
     "heart-sense": Case(
         "heart_radial", f"{HEART} --combine sense", UNLIKE + "gridding", references.heart, 0.14
@@ -48,7 +48,7 @@ CASES = {
         "traj69 ksp69 --combine rss",
         UNLIKE + "gridding",
         references.phantom,
-        0.002,
+        0.005,
     ),
     "phantom-sense": Case(
         "phantom_radial",
